@@ -1,0 +1,1 @@
+"""The mathematics: constraints, arrays, noise laws, compiled kernels and theory."""

@@ -1,0 +1,1 @@
+"""Ready-made graphs: the scenarios, the jobs on recordings, and Monte Carlo runs."""

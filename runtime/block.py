@@ -1,0 +1,234 @@
+"""The base classes of all blocks: what a block declares, and the hooks that it may fill in."""
+
+from __future__ import annotations
+
+import bisect
+import copy
+import functools
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Generic, Self, TypeVar, cast
+
+from numpy.typing import ArrayLike
+
+from .driver import Driver
+from .errors import GraphError
+from .parameters import Tunable, action
+from .probe import probe
+from .stream import Stream, Tag, whole
+
+T = TypeVar("T")
+
+
+class State(Generic[T]):
+    """An attribute that starts as a copy of `initial`, and returns to it on `reset()`."""
+
+    def __init__(self, initial: T) -> None:
+        self.initial = initial
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, instance: Any, owner: type) -> T:
+        if instance is None:
+            return cast(T, self)
+        return cast(T, vars(instance).setdefault(self.name, copy.deepcopy(self.initial)))
+
+
+@dataclass(frozen=True)
+class Port:
+    """One port of a block, as given by `block["name"]` or `block[index]`."""
+
+    block: Block
+    key: str | int
+
+    def __str__(self) -> str:
+        return f"{self.block.name}.{self.key}"
+
+
+class Block(Tunable):
+    """A step in a flowgraph. Write `work`; its arguments are the input ports.
+
+    `work` gets read-only, contiguous, non-empty frames of equal length and equal precision (None for an input that
+    defaults to None and is left open). It returns a frame, or a tuple with one for each output, of any length.
+
+    Attributes:
+        inputs: input port names. Taken from `work`; set them yourself if it takes `*frames`.
+        outputs: output port names.
+        optional_outputs: outputs made only when `connected(name)`; otherwise return None for them.
+            A call on arrays leaves them out.
+        ratio: output samples for each input sample; None if it varies.
+        multiple: `work` gets a multiple of this many samples, except at the very end of a stream.
+        lag: set by a pure delay that starts with this many zeros. It shifts tags and may close a feedback loop.
+        limit: the block takes this many samples in all and then ends its stream.
+        position: samples taken (by a source: made) before the present frame.
+        tags: the tags on the present input frames.
+        input_streams, output_streams: the type of each port, once known.
+    """
+
+    inputs: tuple[str, ...] = ()
+    outputs: tuple[str, ...] = ("out",)
+    optional_inputs: tuple[str, ...] = ()
+    optional_outputs: tuple[str, ...] = ()
+    ratio: Fraction | int | None = 1
+    multiple: int = 1
+    lag: int = 0
+    limit: int | None = None
+
+    position: int = 0
+    tags: Sequence[Tag] = ()
+    input_streams: tuple[Stream | None, ...] = ()
+    output_streams: tuple[Stream, ...] = ()
+
+    _driver: Driver
+    __iter__ = None  # Indexing picks a port; it must not make a block look like a sequence.
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        self = super().__new__(cls)
+        self._driver = Driver(self)
+        return self
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "work" in vars(cls) and "inputs" not in vars(cls) and not getattr(cls, "_is_source", False):
+            cls.inputs, cls.optional_inputs = ports_of(functools.partial(cls.work, cast(Any, None)))
+        if "reset" in vars(cls):
+            cls.reset = _with_restart(cls.reset)  # type: ignore[method-assign]
+
+    def setup(self, *streams: Any, **unused: Any) -> Any:
+        """Hook: take a `Stream` for each input, make fresh state, and return a `Stream` for each output.
+
+        It runs before the first sample and again on `reset()`. Raise ValueError to refuse the inputs; the graph adds
+        the ports and their types to the message. Output rates follow from `ratio`. The default finds the output types
+        by trying `work` on a copy of the block.
+        """
+        return probe(self, streams)
+
+    def work(self, *frames: Any, **unused: Any) -> Any:
+        """Hook: turn input frames into output frames."""
+        raise NotImplementedError(f"{type(self).__name__} needs a work method")
+
+    def flush(self) -> Any:
+        """Hook: the stream has ended; return the samples still held, as `work` would, or None."""
+        return None
+
+    def open(self) -> None:
+        """Hook: a run begins. A later run that carries on calls it again."""
+
+    def close(self) -> None:
+        """Hook: a run has ended or was stopped."""
+
+    def abort(self) -> None:
+        """Hook: called in place of `close` when the run failed or was interrupted."""
+        self.close()
+
+    def report(self) -> dict[str, Any]:
+        """Hook: counts and conditions that the user should hear about, such as `{"skipped": 3}`; else empty."""
+        return {}
+
+    def output_ratio(self, name: str) -> Fraction | int | None:
+        """Hook: the `ratio` of one output, where the outputs differ."""
+        return self.ratio
+
+    @action
+    def reset(self) -> None:
+        """Start afresh. Parameters keep their values. An override runs first, and need not call this."""
+        if not self._driver.resetting:
+            self._driver.restart(name for name, member in self._members().items() if isinstance(member, State))
+
+    def connected(self, name: str) -> bool:
+        """Whether anything reads this output. It can change between frames."""
+        return name in self._driver.connected
+
+    def add_tag(self, index: int, key: str, value: Any = None) -> None:
+        """From `work`: tag sample `index` of the frames about to be returned."""
+        self._driver.new_tags.append(Tag(self._driver.returned + index, key, value))
+
+    def set_at(self, sample: int, **values: Any) -> None:
+        """Set live parameters at exactly this `position`."""
+        sample = whole("sample", sample)
+        for name, value in values.items():
+            if name not in self.parameters():
+                raise ValueError(f"{self.name} has no live parameter {name!r}")
+            self.check(name, self.parameters()[name]._validate(value))
+        plan = self._driver.schedule
+        self._between_frames(lambda: bisect.insort(plan, (sample, values), key=lambda entry: entry[0]))
+
+    def __call__(self, *arrays: ArrayLike | None, rate: float | None = None, last: bool = False) -> Any:
+        """Run the block on arrays, keeping its state. `last=True` ends the stream, so that held samples come out."""
+        return self._driver.call(arrays, rate, last)
+
+    def __getitem__(self, key: str | int) -> Port:
+        count = max(len(self.inputs), len(self.outputs))
+        if key not in (*self.inputs, *self.outputs, *range(count)):
+            raise GraphError(
+                f"{self.name} has no port {key!r}; its inputs are {list(self.inputs)} "
+                f"and its outputs are {list(self.outputs)}"
+            )
+        return Port(self, key)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name!r}>"
+
+    def _announce(self, name: str) -> None:
+        if self._driver.ready:
+            self.changed(name)
+
+
+class Source(Block):
+    """A block with no inputs. `work(n)` returns up to n samples, or None when the stream has ended.
+
+    Attributes:
+        endless: whether `run(samples=...)` bounds it. Set it to False in a source that ends by itself.
+        length: the number of samples that it will make, if known; for progress bars.
+        live: the outside world sets its pace. `work` may wait briefly, then return an empty frame.
+        rate: samples a second, unless `setup` gives one.
+    """
+
+    _is_source = True
+    endless: bool = True
+    length: int | None = None
+    live: bool = False
+    rate: float | None = None
+
+    def __call__(self, n: int) -> Any:  # type: ignore[override]
+        """Return the next n samples, or as many as are left."""
+        return self._driver.call_source(whole("n", n))
+
+
+class Sink(Block):
+    """A block with no outputs."""
+
+    outputs: tuple[str, ...] = ()
+
+    def setup(self, *streams: Any, **unused: Any) -> Any:
+        return None
+
+
+def ports_of(function: Callable[..., Any]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The input ports that a function's signature declares, and the optional ones among them."""
+    arguments = [
+        argument
+        for argument in inspect.signature(function).parameters.values()
+        if argument.kind in (argument.POSITIONAL_ONLY, argument.POSITIONAL_OR_KEYWORD)
+        and (argument.default is argument.empty or argument.default is None)
+    ]
+    return tuple(a.name for a in arguments), tuple(a.name for a in arguments if a.default is None)
+
+
+def _with_restart(override: Callable[[Any], None]) -> Callable[[Any], None]:
+    """Make a subclass's `reset` thread-safe, and follow it with the common part exactly once."""
+
+    @action
+    @functools.wraps(override)
+    def reset(self: Block) -> None:
+        nested, self._driver.resetting = self._driver.resetting, True
+        try:
+            override(self)
+        finally:
+            self._driver.resetting = nested
+        Block.reset(self)
+
+    return reset

@@ -1,0 +1,41 @@
+"""Fixtures for what a machine may lack. A test skips where it is absent; in CI it fails instead."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from needs import missing
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ.setdefault("PYTEST_QT_API", "pyside6")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
+settings.load_profile("seeded")
+
+QT_LOADS = subprocess.run([sys.executable, "-c", "import PySide6.QtWidgets"], capture_output=True).returncode == 0
+pytest_plugins = ["pytestqt.plugin"] if QT_LOADS else []
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    if not QT_LOADS and module_path.parent.name == "gui":
+        return ModuleWithoutQt.from_parent(parent, path=module_path)
+    return None
+
+
+class ModuleWithoutQt(pytest.Module):
+    def collect(self):
+        missing("Qt's system libraries are not installed")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public recordings beside the checkout."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        missing("the recordings in ../shared/data are absent")
+    return folder
