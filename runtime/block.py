@@ -9,7 +9,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Generic, Self, TypeVar, cast
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
@@ -62,7 +62,10 @@ class Block(Tunable):
         ratio: output samples for each input sample; None if it varies.
         multiple: `work` gets a multiple of this many samples, except at the very end of a stream.
         lag: set by a pure delay that starts with this many zeros. It shifts tags and may close a feedback loop.
+        tag_shift: added to the offsets of the tags that pass; -n in a block that drops its first n samples.
         limit: the block takes this many samples in all and then ends its stream.
+        hoards: it keeps every sample, so `run()` refuses to feed it without end.
+        compile_loop: shared by blocks that can be compiled together when they form a feedback loop.
         position: samples taken (by a source: made) before the present frame.
         tags: the tags on the present input frames.
         input_streams, output_streams: the type of each port, once known.
@@ -75,7 +78,10 @@ class Block(Tunable):
     ratio: Fraction | int | None = 1
     multiple: int = 1
     lag: int = 0
+    tag_shift: int = 0
     limit: int | None = None
+    hoards: bool = False
+    compile_loop: ClassVar[Callable[..., Any] | None] = None
 
     position: int = 0
     tags: Sequence[Tag] = ()
@@ -95,7 +101,7 @@ class Block(Tunable):
         if "work" in vars(cls) and "inputs" not in vars(cls) and not getattr(cls, "_is_source", False):
             cls.inputs, cls.optional_inputs = ports_of(functools.partial(cls.work, cast(Any, None)))
         if "reset" in vars(cls):
-            cls.reset = _with_restart(cls.reset)  # type: ignore[method-assign]
+            cls.reset = _with_restart(cls.reset)  # type: ignore[method-assign, assignment]
 
     def setup(self, *streams: Any, **unused: Any) -> Any:
         """Hook: take a `Stream` for each input, make fresh state, and return a `Stream` for each output.
@@ -152,7 +158,7 @@ class Block(Tunable):
         for name, value in values.items():
             if name not in self.parameters():
                 raise ValueError(f"{self.name} has no live parameter {name!r}")
-            self.check(name, self.parameters()[name]._validate(value))
+            self.parameters()[name].accept(self, value)
         plan = self._driver.schedule
         self._between_frames(lambda: bisect.insort(plan, (sample, values), key=lambda entry: entry[0]))
 

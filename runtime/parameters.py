@@ -72,10 +72,7 @@ class Parameter(Generic[T]):
         return cast(T, values.get(self.name, self.default))
 
     def __set__(self, instance: Tunable, value: T) -> None:
-        try:
-            value = instance.check(self.name, self._validate(value))
-        except ValueError as error:
-            raise ValueError(f"{instance.name}: {error}") from error
+        value = self.accept(instance, value)
 
         def apply() -> None:
             instance._applied[self.name] = value
@@ -84,6 +81,13 @@ class Parameter(Generic[T]):
         with instance._lock:
             instance._newest[self.name] = value
             instance._between_frames(apply)
+
+    def accept(self, instance: Tunable, value: Any) -> Any:
+        """Return the value as it would be stored, or raise a ValueError that says what is wrong with it."""
+        try:
+            return instance.check(self.name, self._validate(value))
+        except ValueError as error:
+            raise ValueError(f"{instance.name}: {error}") from error
 
     def _validate(self, value: Any) -> Any:
         if isinstance(value, str) and value in self.words:

@@ -1,0 +1,60 @@
+"""The entry point: picks the command, and turns failures into one message and an exit code."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import importlib.metadata
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from ..runtime import BlockError
+from .messages import warn
+
+# Each is a module here with `add_arguments(parser)` and `main(args)`. Only the one that is asked for is imported.
+COMMANDS = {
+    "run": "run a scenario or your own graph, live or headless",
+    "identify": "find the impulse response from an input and an output recording",
+    "cancel": "remove from a mixture what a reference explains",
+    "beamform": "keep one direction of an array recording and null the others",
+    "paper": "compute the CMCC paper's figures and tables",
+    "blocks": "show the block reference",
+}
+BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        print("corrflow", importlib.metadata.version("corrflow"))
+        parser.exit()
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(prog="corrflow", description="Signal-flow graphs with robust adaptive filters.")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
+        if argv[:1] == [name]:
+            module = importlib.import_module(f".{name}", __package__)
+            module.add_arguments(command)
+    args = parser.parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            return module.main(args) or 0
+    except KeyboardInterrupt:
+        print("corrflow: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (ValueError, OSError, BlockError) as error:
+        if os.environ.get("CORRFLOW_TRACEBACK"):
+            raise
+        print(f"corrflow: error: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+        cause = error.__cause__ if isinstance(error, BlockError) else error
+        return BAD_INPUT if isinstance(cause, ValueError | OSError | ArithmeticError) else FAILED

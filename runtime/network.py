@@ -1,0 +1,160 @@
+"""The nodes and buffers of a checked graph, and what to do when none of them can fire."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+from .block import Block
+from .buffers import Buffer
+from .errors import GraphError
+from .loop import DelayNode, Loop
+from .nodes import Node, SourceNode, Unit
+from .plan import Plan
+
+# The default frame is as long as keeps the widest stream's frame in the processor's cache.
+_FRAME_BYTES = 1 << 20
+_FRAME_RANGE = (64, 65536)
+BUFFER_LIMIT_BYTES = 1 << 29
+
+
+class Network:
+    """It outlives a run, so that the next one carries on with the samples still on their way."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.nodes: dict[Block, Node] = {}
+        for stage in plan.stages:
+            for block in stage:
+                kind = SourceNode if not block.inputs else DelayNode if block.lag and stage[0] in plan.loops else Node
+                self.nodes[block] = kind(block)
+        self.sources = [node for block in plan.blocks if isinstance(node := self.nodes[block], SourceNode)]
+        self.buffers: list[Buffer] = []
+        for link in plan.links:
+            writer, reader = self.nodes[link.source.block], self.nodes[link.target.block]
+            buffer = Buffer(f"{link.source} -> {link.target}", link.stream)
+            buffer.writer, buffer.reader = writer, reader
+            writer.outlets[writer.block.outputs.index(str(link.source.key))].append(buffer)
+            reader.inlets[reader.block.inputs.index(str(link.target.key))] = buffer
+            writer.writes.append(buffer)
+            reader.reads.append(buffer)
+            self.buffers.append(buffer)
+        self.units: list[Unit] = [self._loop(s) if s[0] in plan.loops else self.nodes[s[0]] for s in plan.stages]
+        self.ends = [unit for unit in self.units if not unit.writes]
+
+    def begin(self, samples: int | None, frame: int | None, threads: int) -> None:
+        """Set the sizes and bounds of one run."""
+        if frame is None:
+            widest = max(
+                (b.stream.width * b.stream.dtype.itemsize / self._thinning(b) for b in self.buffers), default=1
+            )
+            frame = min(max(int(_FRAME_BYTES / widest), _FRAME_RANGE[0]), _FRAME_RANGE[1])
+        for buffer in self.buffers:
+            if not buffer.closed:
+                buffer.capacity = frame * threads
+        for node in self.nodes.values():
+            node.take = max(1, frame // math.ceil(max([1, *(ratio or 1 for ratio in node.ratios)])))
+            node.note_readers()
+        for node in self.sources:
+            node.first = node.count
+            node.bound = node.count + samples if samples is not None and node.source.endless else math.inf
+        self._limit_demand()
+
+    def holds_samples(self) -> bool:
+        """Whether building the network anew would lose samples."""
+        return any(len(buffer) for buffer in self.buffers if not buffer.closed) or any(
+            isinstance(node, DelayNode) and node.count for node in self.nodes.values()
+        )
+
+    def endless(self) -> list[Unit]:
+        """The ends of the graph that nothing will ever finish."""
+        found: set[Unit] = set()
+        for unit in self.units:
+            if isinstance(unit, SourceNode):
+                goes_on = unit.source.endless and not unit.source.live
+            else:
+                members = unit.nodes if isinstance(unit, Loop) else [unit]
+                limited = any(isinstance(node, Node) and node.block.limit is not None for node in members)
+                goes_on = not limited and all(buffer.writer in found for buffer in unit.reads)
+            if goes_on:
+                found.add(unit)
+        return [unit for unit in self.ends if unit in found]
+
+    def drained(self) -> bool:
+        """With nothing able to fire: whether every end has finished, or waits for a source that met its bound."""
+        waiting = self._waiting(lambda node: node.count >= node.bound)
+        return all(unit.finished or unit in waiting for unit in self.ends)
+
+    def make_room(self) -> bool:
+        """With nothing able to fire: enlarge the buffers that keep samples from an end, and say if there were any.
+
+        One branch may need far more input than its sibling before it gives any output. Buffers grow only for that.
+        """
+        waiting = self._waiting(lambda n: n.count >= min(n.bound, n.gate) or (n.source.live and n.empty_frames > 0))
+        needed = {unit for unit in self.ends if not unit.finished and unit not in waiting}
+        changed = False
+        for unit in reversed(self.units):
+            if unit not in needed:
+                continue
+            needed.update(buffer.writer for buffer in unit.reads if not len(buffer) and not buffer.ended)
+            if unit.count >= unit.wanted:
+                for other in self.units:
+                    other.wanted = math.inf
+                return True
+            for buffer in unit.writes:
+                if len(buffer) >= buffer.capacity:
+                    _grow(buffer)
+                    changed = True
+        return changed
+
+    def _waiting(self, held: Callable[[SourceNode], bool]) -> set[Unit]:
+        """The units that cannot go on until one of the held sources does."""
+        waiting: set[Unit] = {node for node in self.sources if not node.finished and held(node)}
+        for unit in self.units:
+            if not unit.finished and any(not len(buffer) and buffer.writer in waiting for buffer in unit.reads):
+                waiting.add(unit)
+        return waiting
+
+    def _limit_demand(self) -> None:
+        """Stop the blocks before a `Head` at its last sample, so that their state does not depend on the frame size."""
+        for unit in reversed(self.units):
+            if not isinstance(unit, Node):
+                continue
+            needs = [
+                math.ceil(int(buffer.reader.wanted) / Fraction(ratio))
+                if ratio and buffer.reader.wanted < math.inf
+                else math.inf
+                for ratio, buffers in zip(unit.ratios, unit.outlets, strict=True)
+                for buffer in buffers
+            ]
+            unit.wanted = max(needs, default=math.inf)
+            if unit.block.limit is not None:
+                unit.wanted = min(unit.wanted, unit.count + unit.block.limit - unit.block.position)
+
+    def _loop(self, stage: list[Block]) -> Loop:
+        root = self.plan.root[stage[0]]
+        return Loop(
+            [self.nodes[block] for block in stage],
+            {self.nodes[block]: self.plan.speed[block] if self.plan.root[block] is root else None for block in stage},
+        )
+
+    @staticmethod
+    def _thinning(buffer: Buffer) -> float:
+        """Input samples of the writer for each sample in this buffer."""
+        writer = buffer.writer
+        if not isinstance(writer, Node):
+            return 1
+        ratio = next(ratio for ratio, buffers in zip(writer.ratios, writer.outlets, strict=True) if buffer in buffers)
+        return max(1, 1 / float(ratio or 1))
+
+
+def _grow(buffer: Buffer) -> None:
+    size = len(buffer) * buffer.stream.width * buffer.stream.dtype.itemsize
+    if size >= BUFFER_LIMIT_BYTES:
+        raise GraphError(
+            f"the graph cannot advance: {buffer.label} holds {len(buffer)} samples ({size >> 20} MiB, the limit) that "
+            f"{buffer.reader.name} cannot take until its other inputs catch up; check that its branches run at one "
+            "rate, and declare `ratio` on any block that changes it"
+        )
+    buffer.capacity = 2 * len(buffer)

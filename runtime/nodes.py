@@ -1,0 +1,216 @@
+"""Blocks as the scheduler sees them: things that can fire when they have input and room."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from time import perf_counter
+from typing import Any, cast
+
+import numpy as np
+
+from .block import Block, Source
+from .buffers import Buffer
+from .driver import Frames, length
+from .errors import GraphError
+from .plan import failure
+from .stream import Frame, Tag
+
+_EMPTY_FRAMES_ALLOWED = 1000
+
+
+class Unit:
+    """What the scheduler fires: one block, or a whole feedback loop.
+
+    Attributes:
+        count: samples taken so far (by a source: made).
+        wanted: how many of them anything downstream is known to need.
+    """
+
+    name: str
+
+    def __init__(self) -> None:
+        self.reads: list[Buffer] = []
+        self.writes: list[Buffer] = []
+        self.count = 0
+        self.wanted: float = math.inf
+        self.finished = False
+        self.unread = False
+        self.lock = threading.Lock()
+
+    def fire(self) -> bool:
+        """Do a frame's work if that is possible, and say whether anything changed."""
+        if self.finished:
+            return False
+        if self.unread:
+            return self.retire()
+        for buffer in self.writes:
+            if buffer.pushed - buffer.popped >= buffer.capacity:
+                return False
+        return self.step()
+
+    def step(self) -> bool:
+        raise NotImplementedError
+
+    def retire(self) -> bool:
+        self.finished = True
+        for buffer in self.writes:
+            buffer.ended = True
+        for buffer in self.reads:
+            buffer.close()
+        return True
+
+    def reader_left(self) -> None:
+        self.unread = all(buffer.closed for buffer in self.writes)
+
+
+class Node(Unit):
+    """One block in a running graph."""
+
+    def __init__(self, block: Block) -> None:
+        super().__init__()
+        self.block, self.driver, self.name = block, block._driver, block.name
+        self.ratios = [block.output_ratio(name) for name in block.outputs]
+        self.take = 1  # The most samples in one frame.
+        self.inlets: list[Buffer | None] = [None] * len(block.inputs)
+        self.outlets: list[list[Buffer]] = [[] for _ in block.outputs]
+        self.watchers: list[tuple[Block, ...]] = [() for _ in block.outputs]
+        self.sent = [0] * len(block.outputs)
+        self.in_loop = False
+        self.seconds = 0.0
+
+    def step(self) -> bool:
+        block, start = self.block, self.count
+        n = self.take
+        if start + n > self.wanted:
+            n = int(self.wanted) - start
+        if block.limit is not None:
+            if block.position >= block.limit:
+                return self.end()
+            n = min(n, block.limit - block.position)
+        tagged = False
+        for buffer in self.reads:
+            ended = buffer.ended  # Read first: another thread may push its last frame and end in between.
+            available = buffer.pushed - start
+            if available < n:
+                n = available
+            if ended and not available:
+                return self.end()
+            if buffer.arriving or buffer.tags:
+                tagged = True
+        if n <= 0:
+            return False
+        frames = [None if buffer is None else buffer.pop(n) for buffer in self.inlets]
+        tags = self.pass_tags(start + n) if tagged else ()
+        self.count = start + n
+        self.send(self.call(self.driver.feed, frames, n, tags, start))
+        return True
+
+    def call(self, method: Callable[..., Any], *arguments: Any) -> Any:
+        began = perf_counter()
+        try:
+            return method(*arguments)
+        except Exception as error:
+            raise failure(self.block, error, self.block.position) from error
+        finally:
+            self.seconds += perf_counter() - began
+
+    def end(self) -> bool:
+        self.send(self.call(self.driver.finish))
+        return self.retire()
+
+    def send(self, frames: Frames) -> None:
+        if self.driver.new_tags:
+            for sent, buffers in zip(self.sent, self.outlets, strict=True):
+                for buffer in buffers:
+                    buffer.arriving.extend(replace(tag, offset=sent + tag.offset) for tag in self.driver.new_tags)
+            self.driver.new_tags.clear()
+        for index, frame in enumerate(frames):
+            if frame is None or not len(frame):
+                continue
+            frame = _sealed(frame)
+            self.sent[index] += len(frame)
+            for buffer in self.outlets[index]:
+                buffer.push(frame)
+            if self.watchers[index]:
+                self.show(index, frame)
+
+    def note_readers(self) -> None:
+        """Tell the block which of its outputs are read."""
+        ports = zip(self.block.outputs, self.outlets, self.watchers, strict=True)
+        self.driver.connected = frozenset(name for name, buffers, watchers in ports if buffers or watchers)
+
+    def show(self, index: int, frame: Frame) -> None:
+        for watcher in self.watchers[index]:
+            try:
+                watcher._driver.feed((frame, *[None] * (len(watcher.inputs) - 1)), len(frame))
+            except Exception as error:
+                raise failure(watcher, error, watcher.position) from error
+
+    def pass_tags(self, end: int) -> list[Tag]:
+        """Collect the tags before `end`, and send each on to the first output sample that is not before it."""
+        tags: list[Tag] = []
+        for buffer in self.reads:
+            # Branches that split and meet again bring the same tag twice.
+            known = {(tag.offset, tag.key, id(tag.value)) for tag in tags}
+            due = buffer.pop_tags(end)
+            tags += [t for t in due if (t.offset, t.key, id(t.value)) not in known and id(self) not in t._trail]
+        tags.sort(key=lambda tag: tag.offset)
+        for ratio, sent, buffers in zip(self.ratios, self.sent, self.outlets, strict=True):
+            for tag in tags:
+                offset = (
+                    sent if ratio is None else math.ceil(tag.offset * ratio) + self.block.lag + self.block.tag_shift
+                )
+                if offset < 0:
+                    continue
+                moved = replace(tag, offset=offset, _trail=tag._trail | {id(self)} if self.in_loop else tag._trail)
+                for buffer in buffers:
+                    if not buffer.closed:
+                        buffer.arriving.append(moved)
+        return tags
+
+    def reader_left(self) -> None:
+        if not self.in_loop:
+            super().reader_left()
+
+
+class SourceNode(Node):
+    """A source. It makes no sample past `bound`, the end of this run, nor past `gate`, where pause or pace holds it."""
+
+    def __init__(self, block: Block) -> None:
+        super().__init__(block)
+        self.source = cast(Source, block)
+        self.first = 0  # Its count when this run began.
+        self.bound: float = math.inf
+        self.gate: float = math.inf
+        self.empty_frames = 0
+
+    def step(self) -> bool:
+        n = min(self.take, min(self.bound, self.gate, self.wanted) - self.count)
+        if n <= 0:
+            return False
+        frames = self.call(self.driver.generate, int(n))
+        if frames is None:
+            return self.end()
+        made = length(frames)
+        self.count += made
+        self.send(frames)
+        self.empty_frames = 0 if made else self.empty_frames + 1
+        if not self.source.live and self.empty_frames > _EMPTY_FRAMES_ALLOWED:
+            raise GraphError(
+                f"the graph cannot advance: {self.name} keeps returning empty frames; "
+                "return None to end its stream, or set live = True if it waits for the outside world"
+            )
+        return made > 0 or not self.source.live
+
+
+def _sealed(frame: Frame) -> Frame:
+    """A contiguous frame that nobody can change any more."""
+    base = frame.base
+    # A writable view may be of a scratch array that the block will fill again.
+    if (base is not None and type(base) is np.ndarray and base.flags.writeable) or not frame.flags.c_contiguous:
+        frame = frame.copy()
+    frame.setflags(write=False)
+    return frame

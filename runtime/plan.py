@@ -1,0 +1,203 @@
+"""Checks a graph before any sample runs: open ports, loops, rates and types."""
+
+from __future__ import annotations
+
+import graphlib
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+
+from .block import Block, Port
+from .errors import BlockError, GraphError
+from .stream import Stream
+from .wiring import Link
+
+_LOOP_TYPE_PASSES = 5
+
+
+class Plan:
+    """A checked graph whose blocks are set up.
+
+    Attributes:
+        stages: in the order of flow, each a single block or the members of one feedback loop (delays first).
+        loops: the stages that are loops, by their first block.
+        speed: each block's input samples (a source's output samples) for each one of its `root`.
+        root: the block that stands for each group of blocks whose rates are tied together.
+    """
+
+    def __init__(self, blocks: list[Block], links: list[Link]) -> None:
+        if not blocks:
+            raise GraphError("the graph is empty; connect() a source to a sink")
+        self.blocks, self.links = blocks, links
+        self.into: dict[Block, dict[str, Link]] = {block: {} for block in blocks}
+        self.out_of: dict[Block, list[Link]] = {block: [] for block in blocks}
+        for link in links:
+            self.into[link.target.block][str(link.target.key)] = link
+            self.out_of[link.source.block].append(link)
+        self._check_open_ports()
+        self.stages: list[list[Block]] = []
+        self.loops: set[Block] = set()
+        self._find_stages()
+        self._streams: dict[Port, Stream] = {}
+        for block in blocks:
+            block._driver.connected = frozenset(str(link.source.key) for link in self.out_of[block])
+        for stage in self.stages:
+            if stage[0] in self.loops:
+                self._prepare_loop(stage)
+            else:
+                self._prepare(stage[0])
+        self.speed: dict[Block, Fraction] = {}
+        self.root: dict[Block, Block] = {}
+        self._balance()
+
+    def entering(self, stage: list[Block]) -> list[Link]:
+        """The links that come into a stage from outside."""
+        members = set(stage)
+        return [link for block in stage for link in self.into[block].values() if link.source.block not in members]
+
+    def _check_open_ports(self) -> None:
+        for block in self.blocks:
+            for name in block.inputs:
+                if name not in self.into[block] and (name not in block.optional_inputs or not self.into[block]):
+                    raise GraphError(f"the input {block.name}.{name} is open (not connected); connect a stream to it")
+            if not block.inputs and not getattr(block, "_is_source", False):
+                raise GraphError(f"{block.name} has no inputs; give its work method one, or derive it from Source")
+
+    def _find_stages(self) -> None:
+        after = {block: [link.target.block for link in self.out_of[block]] for block in self.blocks}
+        before = {block: [link.source.block for link in self.into[block].values()] for block in self.blocks}
+        for members in _strong_components(after, before):
+            if len(members) == 1 and members[0] not in after[members[0]]:
+                self.stages.append(members)
+                continue
+            inside = set(members)
+            needs = {block: [] if block.lag else [b for b in before[block] if b in inside] for block in members}
+            try:
+                order = list(graphlib.TopologicalSorter(needs).static_order())
+            except graphlib.CycleError as error:
+                cycle = " -> ".join(block.name for block in error.args[1])
+                raise GraphError(f"the loop {cycle} has no delay; put a blocks.Delay(1) in it") from None
+            if not self.entering(order):
+                raise GraphError(f"the loop of {_names(order)} has no input; add a source to it with blocks.Add")
+            self.stages.append(order)
+            self.loops.add(order[0])
+
+    def _prepare(self, block: Block) -> None:
+        links = [self.into[block].get(name) for name in block.inputs]
+        try:
+            outputs = block._driver.prepare([self._streams[link.source] if link else None for link in links])
+        except ValueError as error:
+            if not links:
+                raise GraphError(f"{block.name}: {error}") from error
+            has = "; ".join(f"{k.target} gets {self._streams[k.source]} from {k.source}" for k in links if k)
+            raise GraphError(f"{block.name}: {error} ({has})") from error
+        except Exception as error:
+            raise failure(block, error, 0) from error
+        for name, stream in zip(block.outputs, outputs, strict=True):
+            self._streams[Port(block, name)] = stream
+
+    def _prepare_loop(self, stage: list[Block]) -> None:
+        """A delay's type depends on itself, so guess it from what enters the loop and iterate."""
+        delays = [block for block in stage if block.lag]
+        entering = [self._streams[link.source].replace(rate=None) for link in self.entering(stage)]
+        guesses = [*entering, *(stream.replace(channels=None) for stream in entering)]
+        known = [stream for delay in delays if delay.position for stream in delay.output_streams]
+        errors = []
+        for guess in dict.fromkeys([*known, *guesses]):
+            self._streams.update({Port(delay, delay.outputs[0]): guess for delay in delays})
+            try:
+                for _ in range(_LOOP_TYPE_PASSES + len(delays)):
+                    previous = dict(self._streams)
+                    for block in [*(block for block in stage if not block.lag), *delays]:
+                        self._prepare(block)
+                    if self._streams == previous:
+                        return
+                raise GraphError(f"the type or rate in the loop of {_names(stage)} changes on every trip round it")
+            except GraphError as error:
+                errors.append(error)
+        raise errors[0]
+
+    def _balance(self) -> None:
+        """Find relative rates, which exposes a mismatch even where no source has a sample rate."""
+        for root in self.blocks:
+            if root in self.speed:
+                continue
+            self.speed[root], self.root[root] = Fraction(1), root
+            frontier = [root]
+            while frontier:
+                block = frontier.pop()
+                for link in (*self.out_of[block], *self.into[block].values()):
+                    source, target = link.source.block, link.target.block
+                    ratio = source.output_ratio(str(link.source.key))
+                    if ratio is None:
+                        continue
+                    other = target if block is source else source
+                    speed = self.speed[block]
+                    if ratio != 1:
+                        speed = speed * Fraction(ratio) if block is source else speed / Fraction(ratio)
+                    if other not in self.speed:
+                        self.speed[other], self.root[other] = speed, root
+                        frontier.append(other)
+                    elif self.speed[other] != speed:
+                        raise self._imbalance()
+
+    def _imbalance(self) -> GraphError:
+        """Name the first block, in the order of flow, whose inputs come from one origin at different rates."""
+        origins: dict[Block, dict[Block, Fraction]] = {}
+        for block in (block for stage in self.stages for block in stage):
+            seen: dict[Block, tuple[Fraction, Link]] = {}
+            for link in self.into[block].values():
+                ratio = link.source.block.output_ratio(str(link.source.key))
+                for origin, speed in origins.get(link.source.block, {}).items() if ratio else ():
+                    first, other = seen.setdefault(origin, (speed * Fraction(ratio or 1), link))
+                    if first != speed * Fraction(ratio or 1):
+                        return GraphError(
+                            f"{block.name}: its inputs differ in sample rate; bring them to one rate with "
+                            f"blocks.Resample (for each sample of {origin.name}, {other.target} gets {first} from "
+                            f"{other.source}; {link.target} gets {speed * Fraction(ratio or 1)} from {link.source})"
+                        )
+            origins[block] = {origin: speed for origin, (speed, _) in seen.items()} | {block: Fraction(1)}
+        changers = [b for b in self.blocks if any(b.output_ratio(name) != 1 for name in b.outputs)]
+        return GraphError(f"the rate changes of {_names(changers)} do not cancel where their streams meet again")
+
+
+def failure(block: Block, error: BaseException, sample: int) -> BlockError:
+    """The error to raise for an exception in a block."""
+    exact = getattr(error, "sample", None)
+    sample = exact if isinstance(exact, int) else sample
+    kind = type(block).__name__
+    who = block.name if block.name.startswith(kind) else f"{block.name} ({kind})"
+    hint = "; input frames are shared, so copy one before changing it" if "read-only" in str(error) else ""
+    return BlockError(f"{who} failed at sample {sample}: {type(error).__name__}: {error}{hint}", block.name, sample)
+
+
+def _names(blocks: Iterable[Block]) -> str:
+    return ", ".join(block.name for block in blocks)
+
+
+def _strong_components(after: Mapping[Block, list[Block]], before: Mapping[Block, list[Block]]) -> list[list[Block]]:
+    """Kosaraju's algorithm, without recursion so that chains may be long. Upstream components come first."""
+    finished, seen = [], set()
+    for start in before:
+        if start in seen:
+            continue
+        seen.add(start)
+        path = [(start, iter(before[start]))]
+        while path:
+            block = next((block for block in path[-1][1] if block not in seen), None)
+            if block is None:
+                finished.append(path.pop()[0])
+            else:
+                seen.add(block)
+                path.append((block, iter(before[block])))
+    components, placed = [], set()
+    for start in reversed(finished):
+        if start in placed:
+            continue
+        members = [start]
+        placed.add(start)
+        for member in members:
+            found = [block for block in dict.fromkeys(after[member]) if block not in placed]
+            placed.update(found)
+            members.extend(found)
+        components.append(members)
+    return components[::-1]

@@ -1,0 +1,51 @@
+"""Finds the output types of a block that does not declare them."""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .stream import Stream, as_frame
+
+if TYPE_CHECKING:
+    from .block import Block
+
+
+def probe(block: Block, streams: Sequence[Stream | None], sizes: Sequence[int] = (0, 16)) -> tuple[Stream, ...]:
+    """Try `work` on a copy of the block with frames of each size. If none works, outputs are like the inputs."""
+    given = [stream for stream in streams if stream is not None]
+    like = given[0].replace(dtype=np.result_type(*(s.dtype for s in given))) if given else Stream()
+    for n in sizes:
+        results = _try(block, [None if s is None else s.zeros(n) + 1 for s in streams] if streams else [n])
+        if results is not None:
+            return tuple(like if result is None else _stream_of(result, like) for result in results)
+    if len({stream.channels for stream in given}) > 1:
+        raise ValueError("its inputs have different channel counts; select or stack channels so that they match")
+    return (like,) * len(block.outputs)
+
+
+def _try(block: Block, arguments: list[Any]) -> tuple[Any, ...] | None:
+    try:
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            result = copy.deepcopy(block).work(*arguments)
+        results = result if isinstance(result, tuple) else (result,)
+        if result is None or len(results) != len(block.outputs):
+            return None
+        for frame in results:
+            if frame is not None:
+                as_frame(frame)
+    except Exception:  # If the fault is real, the first real frame reports it properly.
+        return None
+    return results
+
+
+def _stream_of(result: Any, like: Stream) -> Stream:
+    """The result's kind and shape, at no more than the inputs' precision."""
+    made = Stream.of(as_frame(result))
+    if like.real_dtype == np.float32:
+        return made.replace(dtype=like.complex_dtype if made.is_complex else like.real_dtype)
+    return made
