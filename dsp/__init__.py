@@ -1,1 +1,7 @@
 """The mathematics: constraints, arrays, noise laws, compiled kernels and theory."""
+
+from .arrays import SensorArray
+from .constraints import Constraint
+from .optimum import lcmv, mvdr
+
+__all__ = ["Constraint", "SensorArray", "lcmv", "mvdr"]
