@@ -53,6 +53,7 @@ class DelayNode(Node):
         self.line = Buffer(block.name, stream)
         self.line.push(read_only(stream.zeros(block.lag)))
         self.gate: float = 0
+        self.last: float = math.inf  # The length of the stream that enters the loop, once that has ended.
 
     def step(self) -> bool:
         inlet = self.reads[0]
@@ -65,7 +66,13 @@ class DelayNode(Node):
         n = min(len(self.line), (self.count if inlet.ended else self.gate) - self.sent[0])
         if n > 0:
             self.send((self.line.pop(int(n)),))
-        return self.retire() if inlet.ended else taken > 0 or n > 0
+        if inlet.ended:
+            return self.retire()
+        if self.sent[0] >= self.last and not self.writes[0].ended:
+            for buffer in self.writes:
+                buffer.ended = True
+            return True
+        return taken > 0 or n > 0
 
 
 class Loop(Unit):
@@ -90,6 +97,7 @@ class Loop(Unit):
         ]
         self.layout = self._layout()
         self.kernel: LoopKernel | None = None
+        self._wanting: list[Buffer] = []  # The inputs whose length holds a delay back.
         for node in nodes:
             node.in_loop = True
         for buffer in self.reads:
@@ -98,25 +106,41 @@ class Loop(Unit):
             buffer.writer = self
 
     def step(self) -> bool:
-        if self.layout is not None and self._run_compiled():
-            return True
+        self._wanting = []
+        if self.layout is not None and self._level():
+            if self.starved() and not any(buffer.ended and not len(buffer) for buffer in self.reads):
+                return False
+            if self._run_compiled():
+                return True
         # Around a compiled loop, the plain path only steps over tags, settings and the end of the stream.
         reach = math.inf if self.layout is None else 1
+        bounds = []
         for delay, scales in zip(self.delays, self.scales, strict=True):
-            allowed = min((math.ceil(buffer.pushed * scale) for buffer, scale in scales), default=math.inf)
+            # `ended` is read before `pushed`, as another thread may push its last frame and end in between.
+            states = [(buffer.ended, math.ceil(buffer.pushed * scale), buffer) for buffer, scale in scales]
+            allowed = min((count for _, count, _ in states), default=math.inf)
             delay.gate = min(allowed, delay.sent[0] + reach)
+            if any(ended and count == allowed for ended, count, _ in states):
+                delay.last = allowed
+            bounds.append((delay, allowed, [buffer for _, count, buffer in states if count == allowed]))
         had_input = all(len(buffer) for buffer in self.reads)
         trips = 0
         while trips < _TRIPS_A_TURN and sum(node.step() for node in self.nodes if not node.finished):
             trips += 1
         if all(node.finished for node in self.nodes):
             return self.retire()
-        if not trips and had_input:
+        for delay, allowed, buffers in bounds:
+            if delay.sent[0] >= allowed and allowed < delay.last:
+                self._wanting += buffers
+        if not trips and had_input and not self._wanting:
             raise GraphError(
                 f"the graph cannot advance: the blocks in {self.name} hold back more samples than its delay supplies; "
                 "make the Delay longer"
             )
         return trips > 0
+
+    def starved(self) -> list[Buffer]:
+        return [*super().starved(), *self._wanting]
 
     def _layout(self) -> LoopLayout | None:
         """The loop's layout, if all its blocks share a compiler and pass one sample for one."""
@@ -139,11 +163,14 @@ class Loop(Unit):
             steps=[(node.block, [signal[b] for b in node.inlets if b is not None], own[node]) for node in others],
         )
 
-    def _clear_run(self) -> int:
-        """How many samples can pass before a tag or a setting is due; none unless all members are level."""
+    def _level(self) -> bool:
+        """Whether every member has taken and made the same number of samples."""
         start = self.nodes[0].count
-        if any(node.finished or node.count != start or node.sent[0] != start for node in self.nodes):
-            return 0
+        return all(not node.finished and node.count == start == node.sent[0] for node in self.nodes)
+
+    def _clear_run(self) -> int:
+        """How many samples can pass before a tag or a setting is due."""
+        start = self.nodes[0].count
         ends = [start + self.nodes[0].take, *(buffer.pushed for buffer in self.reads)]
         due = [buffer.next_tag() for buffer in (*self.reads, *self.inside)]
         due += [start + n.driver.schedule[0][0] - n.block.position for n in self.nodes if n.driver.schedule]

@@ -91,28 +91,31 @@ class Network:
 
         One branch may need far more input than its sibling before it gives any output. Buffers grow only for that.
         """
-        waiting = self._waiting(lambda n: n.count >= min(n.bound, n.gate) or (n.source.live and n.empty_frames > 0))
+        waiting = self._waiting(lambda node: node.count >= min(node.bound, node.gate) or node.listening)
+        patient = self._waiting(lambda node: node.listening)  # These move again by themselves.
         needed = {unit for unit in self.ends if not unit.finished and unit not in waiting}
         changed = False
         for unit in reversed(self.units):
-            if unit not in needed:
+            full = [buffer for buffer in unit.writes if len(buffer) >= buffer.capacity]
+            if any(buffer.reader in patient for buffer in full):
+                patient.add(unit)
+            if unit not in needed or unit in patient:
                 continue
-            needed.update(buffer.writer for buffer in unit.reads if not len(buffer) and not buffer.ended)
+            needed.update(buffer.writer for buffer in unit.starved())
             if unit.count >= unit.wanted:
                 for other in self.units:
                     other.wanted = math.inf
                 return True
-            for buffer in unit.writes:
-                if len(buffer) >= buffer.capacity:
-                    _grow(buffer)
-                    changed = True
+            for buffer in full:
+                _grow(buffer)
+                changed = True
         return changed
 
     def _waiting(self, held: Callable[[SourceNode], bool]) -> set[Unit]:
         """The units that cannot go on until one of the held sources does."""
         waiting: set[Unit] = {node for node in self.sources if not node.finished and held(node)}
         for unit in self.units:
-            if not unit.finished and any(not len(buffer) and buffer.writer in waiting for buffer in unit.reads):
+            if not unit.finished and any(buffer.writer in waiting for buffer in unit.starved()):
                 waiting.add(unit)
         return waiting
 

@@ -54,6 +54,10 @@ class Unit:
     def step(self) -> bool:
         raise NotImplementedError
 
+    def starved(self) -> list[Buffer]:
+        """The inputs from which it needs more before it can go on."""
+        return [buffer for buffer in self.reads if not len(buffer) and not buffer.ended]
+
     def retire(self) -> bool:
         self.finished = True
         for buffer in self.writes:
@@ -186,6 +190,13 @@ class SourceNode(Node):
         self.bound: float = math.inf
         self.gate: float = math.inf
         self.empty_frames = 0
+
+    @property
+    def listening(self) -> bool:
+        """Whether it is free to make samples, and waits for the outside world."""
+        return (
+            self.source.live and self.empty_frames > 0 and not self.finished and self.count < min(self.bound, self.gate)
+        )
 
     def step(self) -> bool:
         n = min(self.take, min(self.bound, self.gate, self.wanted) - self.count)

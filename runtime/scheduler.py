@@ -8,7 +8,6 @@ import time
 from .block import Block
 from .errors import GraphError
 from .network import Network
-from .nodes import SourceNode
 from .pacing import TICK, Pace, Pacer
 from .plan import failure
 
@@ -34,7 +33,7 @@ class Scheduler:
         self.interrupted = self.aborted = False
         self.settled, self.over = threading.Event(), threading.Event()
         self.workers: set[int] = set()
-        self._opened: list[Block] = []
+        self._opened: dict[Block, bool] = {}
         self._stopping = self._done = False
         self._changes = self._idle = 0
         self._turn = threading.Condition()
@@ -59,24 +58,26 @@ class Scheduler:
             for helper in helpers:
                 if helper.is_alive():
                     helper.join()
-            while self._opened:
-                self.close(self._opened[0])
+            for block in list(self._opened):
+                self.close(block)
             self.workers.clear()
             self.over.set()
             self.settled.set()
 
     def open(self, block: Block) -> None:
-        try:
-            block.open()
-        except Exception as error:
-            raise failure(block, error, block.position) from error
-        self._opened.append(block)
+        """Open one block, once."""
+        with self._turn:
+            if block in self._opened:
+                return
+            try:
+                block.open()
+            except Exception as error:
+                raise failure(block, error, block.position) from error
+            self._opened[block] = True
 
     def close(self, block: Block) -> None:
         """Close one block, once. If that fails, the run has failed, and the rest are aborted."""
-        try:
-            self._opened.remove(block)
-        except ValueError:
+        if not self._opened.pop(block, False):
             return
         try:
             if self.error or self.aborted or self.interrupted:
@@ -194,7 +195,7 @@ class Scheduler:
         elif pacer.paused:
             self.settled.set()
             self._turn.wait(_LONGEST_WAIT)
-        elif any(_is_listening(node) for node in network.sources):
+        elif any(node.listening for node in network.sources):
             self._turn.wait(_POLL)
             pacer.advance()
         elif pacer.rate is not None:
@@ -203,7 +204,3 @@ class Scheduler:
         else:
             stuck = ", ".join(unit.name for unit in network.ends if not unit.finished)
             raise GraphError(f"the graph cannot advance: no samples can reach {stuck}")
-
-
-def _is_listening(node: SourceNode) -> bool:
-    return node.source.live and not node.finished and node.count < node.bound

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
 from needs import missing
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")

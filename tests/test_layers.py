@@ -1,0 +1,42 @@
+"""Imports point down the layers only, and only the window's folder touches Qt."""
+
+import ast
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+BELOW = {
+    "runtime": set(),
+    "dsp": set(),
+    "blocks": {"runtime", "dsp"},
+    "flowgraphs": {"runtime", "dsp", "blocks"},
+    "gui": {"runtime", "dsp", "blocks", "flowgraphs"},
+    "cli": {"runtime", "dsp", "blocks", "flowgraphs", "gui"},
+}
+LIBRARIES = {"runtime": {"numpy"}, "dsp": {"numpy", "scipy", "numba", "llvmlite"}}
+
+
+def imports(layer):
+    """The other layers, and the libraries, that a layer's files import."""
+    layers, libraries = set(), set()
+    for path in (ROOT / layer).rglob("*.py"):
+        depth = len(path.relative_to(ROOT).parts)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                libraries.update(alias.name.split(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                libraries.add(node.module.split(".")[0])
+            elif isinstance(node, ast.ImportFrom) and node.level == depth:
+                layers.update([node.module.split(".")[0]] if node.module else (alias.name for alias in node.names))
+    return layers - {layer}, libraries - sys.stdlib_module_names
+
+
+@pytest.mark.parametrize("layer", BELOW)
+def test_a_layer_imports_only_what_lies_below_it(layer):
+    layers, libraries = imports(layer)
+    assert layers <= BELOW[layer]
+    assert "corrflow" not in libraries, "imports between folders are relative"
+    assert libraries <= LIBRARIES.get(layer, libraries)
+    assert bool(libraries & {"PySide6", "pyqtgraph", "shiboken6"}) == (layer == "gui")
