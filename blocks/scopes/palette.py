@@ -1,0 +1,28 @@
+"""One colour for each algorithm, everywhere. The hues are Okabe and Ito's, which colour-blind readers tell apart."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Sequence
+
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
+REFERENCE = "#555555"  # True weights, optima, theory and markers.
+
+ALGORITHMS = {"CMCC": BLUE, "CLMS": VERMILION, "CRMCC": GREEN, "CRLS": PURPLE, "CAP": ORANGE, "CAPMCC": SKY}
+CYCLE = (*ALGORITHMS.values(), "#882255", "#999933")
+
+
+def algorithm_colour(name: str) -> str | None:
+    """The colour of the first algorithm that is a word of `name`, as in "CMCC error"."""
+    return next((ALGORITHMS[word] for word in re.findall("[A-Z]+", name.upper()) if word in ALGORITHMS), None)
+
+
+def colours(names: Sequence[str]) -> list[str]:
+    """A colour for each curve of one picture. An algorithm's first curve gets its own; the rest get what is left."""
+    owned: list[str | None] = []
+    for name in names:
+        colour = algorithm_colour(name)
+        owned.append(None if colour in owned else colour)
+    spare = itertools.cycle([colour for colour in CYCLE if colour not in owned])
+    return [colour or next(spare) for colour in owned]
