@@ -1,0 +1,124 @@
+"""A user's Python file as a flowgraph to run."""
+
+from __future__ import annotations
+
+import contextlib
+import inspect
+import sys
+import traceback
+import types
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from ..runtime import BlockError, Flowgraph, GraphError
+
+_MODULE = "__corrflow_script__"
+_USUAL_NAMES = ("graph", "flowgraph", "build", "build_graph", "make_graph")
+
+Target = Flowgraph | Callable[..., Any]
+
+
+class Script:
+    """A file that defines a Flowgraph, or a function that returns one, or that runs a graph itself.
+
+    Args:
+        target: "FILE.py", or "FILE.py:NAME" to pick one graph or function.
+    """
+
+    def __init__(self, target: str) -> None:
+        file, colon, name = target.rpartition(":")
+        picked = bool(colon) and name.isidentifier() and not Path(target).exists()
+        self.path, self.choice = (Path(file), name) if picked else (Path(target), "")
+        self._file = str(self.path.resolve())
+        self._source = self.path.read_bytes()
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        """While the file's code may run: it imports its neighbours, sees no options, and its errors name the line."""
+        saved = sys.argv, sys.path, sys.modules["__main__"]
+        sys.argv, sys.path = [str(self.path)], [str(Path(self._file).parent), *sys.path]
+        try:
+            yield
+        except SystemExit as error:
+            if error.code:
+                raise ValueError(f"{self._place(error) or self.path}: the file exited with {error.code!r}") from error
+        except (BlockError, BrokenPipeError) as error:
+            if place := self._place(error.__cause__):
+                error.add_note(f"  at {place}")
+            raise
+        except Exception as error:
+            if not (place := self._place(error)):
+                raise
+            text = error.msg if isinstance(error, SyntaxError) else error
+            kind = "" if type(error) in (ValueError, GraphError) else f"{type(error).__name__}: "
+            raise ValueError(f"{place}: {kind}{text}") from error
+        finally:
+            sys.argv, sys.path, sys.modules["__main__"] = saved
+            sys.modules.pop(_MODULE, None)
+
+    def execute(self, as_main: bool = False) -> dict[str, Any]:
+        """Run the file's code, and return its names. Only `as_main` enters an `if __name__ == "__main__"`."""
+        module = types.ModuleType("__main__" if as_main else _MODULE)
+        module.__file__ = self._file
+        sys.modules[module.__name__] = module  # Dataclasses and pickle look a class's module up.
+        exec(compile(self._source, self._file, "exec", dont_inherit=True), vars(module))
+        return vars(module)
+
+    @property
+    def has_main(self) -> bool:
+        return b"__main__" in self._source
+
+    def find(self, names: dict[str, Any]) -> Target | None:
+        """The graph among the file's names, or else the function that makes one."""
+        if self.choice:
+            if not (isinstance(found := names.get(self.choice), Flowgraph) or callable(found)):
+                raise ValueError(f"{self.path} defines no graph or function named {self.choice!r}")
+            return found
+        graphs = {name: value for name, value in names.items() if isinstance(value, Flowgraph)}
+        functions = {
+            name: value
+            for name, value in names.items()
+            if inspect.isfunction(value) and value.__module__ == names["__name__"] and not name.startswith("_")
+        }
+        candidates: dict[str, Any] = (
+            graphs
+            or {n: f for n, f in functions.items() if "Flowgraph" in str(f.__annotations__.get("return"))}
+            or {n: f for n, f in functions.items() if n in (*_USUAL_NAMES, self.path.stem)}
+            or {n: f for n, f in functions.items() if "Flowgraph" in f.__code__.co_names}
+            or (functions if len(functions) == 1 else {})
+        )
+        if len(set(candidates.values())) <= 1:
+            return next(iter(candidates.values()), None)
+        for name in (*_USUAL_NAMES, self.path.stem):
+            if name in candidates:
+                return candidates[name]
+        raise ValueError(
+            f"{self.path} has several graphs ({', '.join(candidates)}); pick one, "
+            f"as in {self.path}:{next(iter(candidates))}"
+        )
+
+    @contextlib.contextmanager
+    def diverting(self, owner: Any, name: str, handler: Callable[..., None]) -> Iterator[None]:
+        """Send the file's own calls of `owner.name(graph, ...)` to `handler(original, graph, ...)`."""
+        original = getattr(owner, name)
+
+        def diverted(graph: Flowgraph, *args: Any, **kwargs: Any) -> Any:
+            if sys._getframe(1).f_code.co_filename != self._file:
+                return original(graph, *args, **kwargs)
+            handler(original, graph, *args, **kwargs)
+            return graph
+
+        setattr(owner, name, diverted)
+        try:
+            yield
+        finally:
+            setattr(owner, name, original)
+
+    def _place(self, error: BaseException | None) -> str | None:
+        """The innermost line of the file that an error passed through."""
+        if isinstance(error, SyntaxError) and error.filename in (self._file, None):
+            return f"{self.path}, line {error.lineno or 1}"
+        steps = traceback.walk_tb(error.__traceback__) if error else ()
+        lines = [line for frame, line in steps if frame.f_code.co_filename == self._file]
+        return f"{self.path}, line {lines[-1]}" if lines else None
