@@ -1,6 +1,7 @@
 """The block library."""
 
 from .arithmetic import Add, Gain, Multiply, Subtract
+from .files import FileSink, FileSource, read_file, write_file
 from .per_sample import SampleBlock
 from .scopes import (
     Beampattern,
@@ -23,6 +24,8 @@ __all__ = [
     "Beampattern",
     "Constellation",
     "Delay",
+    "FileSink",
+    "FileSource",
     "Gain",
     "Head",
     "Histogram",
@@ -40,5 +43,7 @@ __all__ = [
     "VectorSource",
     "Waterfall",
     "WeightScope",
+    "read_file",
     "save_scopes",
+    "write_file",
 ]
