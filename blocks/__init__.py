@@ -1,8 +1,14 @@
 """The block library."""
 
 from .arithmetic import Add, Gain, Multiply, Subtract
+from .channels import Select, Stack
+from .conversions import Cast, Conjugate, Decibels, Imag, Magnitude, Real
 from .files import FileSink, FileSource, read_file, write_file
+from .fixed_filters import FIR, IIR, MovingAverage
+from .meters import MSD, SINR, ErrorPower
 from .per_sample import SampleBlock
+from .random_sources import GaussianSource, ImpulseSource, NoiseSource, SymbolSource
+from .rates import Decimate, Interpolate, Resample
 from .scopes import (
     Beampattern,
     Constellation,
@@ -16,29 +22,58 @@ from .scopes import (
     WeightScope,
     save_scopes,
 )
+from .steering import Combine, Steer
 from .timing import Delay, Head, Skip
 from .vectors import NullSink, VectorSink, VectorSource
+from .waveforms import ChirpSource, ConstantSource, FrequencyShift, ToneSource
 
 __all__ = [
+    "FIR",
+    "IIR",
+    "MSD",
+    "SINR",
     "Add",
     "Beampattern",
+    "Cast",
+    "ChirpSource",
+    "Combine",
+    "Conjugate",
+    "ConstantSource",
     "Constellation",
+    "Decibels",
+    "Decimate",
     "Delay",
+    "ErrorPower",
     "FileSink",
     "FileSource",
+    "FrequencyShift",
     "Gain",
+    "GaussianSource",
     "Head",
     "Histogram",
+    "Imag",
+    "ImpulseSource",
+    "Interpolate",
     "LearningCurve",
+    "Magnitude",
+    "MovingAverage",
     "Multiply",
+    "NoiseSource",
     "NullSink",
     "Readout",
+    "Real",
+    "Resample",
     "SampleBlock",
     "Scope",
+    "Select",
     "Skip",
     "SpectrumScope",
+    "Stack",
+    "Steer",
     "Subtract",
+    "SymbolSource",
     "TimeScope",
+    "ToneSource",
     "VectorSink",
     "VectorSource",
     "Waterfall",

@@ -285,7 +285,7 @@ def _cycles(frequency: ArrayLike, rate: float) -> Array:
     """Frequencies in cycles a sample."""
     cycles = vector("frequency", frequency, real=True) / positive("rate", rate)
     if np.abs(cycles).max() > 0.5:
-        raise ValueError(f"frequency must be within ±{rate / 2:g}, half the rate, not {frequency}; check `rate`")
+        raise ValueError(f"frequency must be within ±{rate / 2:g}, half the rate, not {frequency!r}; check `rate`")
     return cycles
 
 
