@@ -1,5 +1,6 @@
 """The block library."""
 
+from .adaptive import CAP, CAPMCC, CLMS, CMCC, CRLS, CRMCC, FILTERS, AdaptiveFilter, DivergenceError
 from .arithmetic import Add, Gain, Multiply, Subtract
 from .channels import Select, Stack
 from .conversions import Cast, Conjugate, Decibels, Imag, Magnitude, Real
@@ -28,10 +29,18 @@ from .vectors import NullSink, VectorSink, VectorSource
 from .waveforms import ChirpSource, ConstantSource, FrequencyShift, ToneSource
 
 __all__ = [
+    "CAP",
+    "CAPMCC",
+    "CLMS",
+    "CMCC",
+    "CRLS",
+    "CRMCC",
+    "FILTERS",
     "FIR",
     "IIR",
     "MSD",
     "SINR",
+    "AdaptiveFilter",
     "Add",
     "Beampattern",
     "Cast",
@@ -43,6 +52,7 @@ __all__ = [
     "Decibels",
     "Decimate",
     "Delay",
+    "DivergenceError",
     "ErrorPower",
     "FileSink",
     "FileSource",

@@ -1,0 +1,276 @@
+"""What the six adaptive filters have in common: ports, weights, the constraint, and what goes wrong."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from fractions import Fraction
+from typing import Any, ClassVar, Literal, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...dsp.adaptive.engine import Engine
+from ...dsp.constraints import Constraint
+from ...runtime import Block, Frame, Parameter, Stream
+from ...runtime.stream import whole
+
+Setting = float | Literal["auto"]
+
+MOST_CHANNELS = 4096
+
+
+class Options(TypedDict, total=False):
+    """The keywords that every adaptive filter takes."""
+
+    every: int
+    max_norm: float | None
+    frozen: bool
+    on_divergence: str
+
+
+class DivergenceError(ArithmeticError):
+    """A filter's weights are growing without bound.
+
+    Attributes:
+        sample: the input sample at which that became certain.
+        suggested_step: a step that should be stable on this input.
+    """
+
+    def __init__(self, message: str, sample: int = 0, suggested_step: float = math.nan) -> None:
+        super().__init__(message)
+        self.sample, self.suggested_step = sample, suggested_step
+
+
+class AdaptiveFilter(Block):
+    """The base of the six adaptive filters, which learn weights w that make y follow d while Cᴴw = f.
+
+    y = wᴴx, e = d − y
+
+    The regressor x is the newest `taps` samples of every channel, newest first and channels within a tap, with zeros
+    before the start. It has M = taps × channels values.
+
+    Args:
+        taps: samples of each channel in the regressor.
+        every: `w` gives the weights after samples 0, every, 2·every, ...
+        on_divergence: "raise" a DivergenceError, or "mark" the filter, hold its weights and go on.
+
+    Ports:
+        x: any type; d: one channel, or open for zero -> y, e: complex if x, d or the constraint is; w: M channels
+
+    Example:
+        >>> x = np.random.default_rng(1).standard_normal(500)
+        >>> adaptive = blocks.FILTERS["crls"](taps=2)
+        >>> y, e = adaptive(x, np.convolve(x, [2, -1])[:500])
+        >>> adaptive.impulse_response.round(2), adaptive.diverged, adaptive.skipped
+        (array([ 2., -1.]), False, 0)
+    """
+
+    outputs = ("y", "e", "w")
+    optional_outputs = ("w",)
+
+    constraint: Parameter[Constraint | None] = Parameter(
+        None, "The equations Cᴴw = f, or None. A change keeps what was learned."
+    )
+    max_norm: Parameter[float | None] = Parameter(None, "A bound on ‖w‖, or None. The constraint still holds.")
+    frozen = Parameter(False, "Hold the weights, and go on filtering.")
+
+    most_weights: ClassVar[int] = 2**20
+    _engine_type: ClassVar[type[Engine]]
+
+    order = 1
+    _engine: Engine | None = None
+    _first_weights: Frame | None = None
+
+    def __init__(
+        self,
+        taps: int = 1,
+        constraint: Constraint | None = None,
+        *,
+        every: int = 1,
+        max_norm: float | None = None,
+        frozen: bool = False,
+        on_divergence: str = "raise",
+    ) -> None:
+        if not hasattr(self, "_engine_type"):
+            raise TypeError("AdaptiveFilter is only a base class; use one of blocks.FILTERS, such as CMCC")
+        self.taps = whole(f"{self.name}'s taps", taps, minimum=1, maximum=self.most_weights)
+        self.every = whole(f"{self.name}'s every", every, minimum=1, maximum=2**48)
+        if on_divergence not in ("raise", "mark"):
+            raise ValueError(f"{self.name}: on_divergence must be 'raise' or 'mark', not {on_divergence!r}")
+        self.on_divergence = on_divergence
+        self.constraint, self.max_norm, self.frozen = constraint, max_norm, frozen
+
+    @property
+    def weights(self) -> Frame:
+        """A copy of w. Weights that are assigned are moved onto the constraint.
+
+        Those assigned before the first sample are the starting point, and `reset()` returns to them.
+        """
+        if self._engine is not None:
+            return self._engine.weights.astype(self._engine.dtype, copy=False)
+        constraint, first = self.constraint, self._first_weights
+        if constraint is None:
+            return np.zeros(self.taps) if first is None else first.copy()
+        return constraint.quiescent.copy() if first is None else constraint.project(first)
+
+    @weights.setter
+    def weights(self, values: ArrayLike) -> None:
+        w = np.array(values)
+        try:
+            if w.dtype.kind not in "iufc" or w.ndim != 1 or not np.isfinite(w).all():
+                raise ValueError("weights must be a vector of finite numbers")
+            w = w.astype(complex) if w.imag.any() else w.real.astype(float)
+            self._check_fit("the weights", w)
+            if self.constraint is not None and len(w) != len(self.constraint.C):
+                raise ValueError(f"the constraint is for {len(self.constraint.C)} weights, not {len(w)}")
+        except ValueError as error:
+            raise ValueError(f"{self.name}: {error}") from error
+
+        def assign() -> None:
+            if not self._count("count"):
+                self._first_weights = w
+            if self._engine is not None:
+                self._revive()
+                self._engine.weights = w
+
+        self._between_frames(assign)
+
+    @property
+    def impulse_response(self) -> Frame:
+        """The conjugate of `weights`, as `scipy.signal.lfilter` takes it."""
+        return self.weights.conj()
+
+    @property
+    def diverged(self) -> bool:
+        """Whether it has stopped adapting for that reason. A new `step`, new `weights` or `reset()` restarts it."""
+        return self._engine is not None and self._count("diverged_at") >= 0
+
+    @property
+    def skipped(self) -> int:
+        """The updates left out because a NaN or an infinity was in d or in the regressor."""
+        return self._count("skipped")
+
+    @property
+    def outliers(self) -> int:
+        """The samples that the correntropy weighting cut to less than a tenth."""
+        return self._count("outliers")
+
+    def report(self) -> dict[str, Any]:
+        return {name: value for name in ("diverged", "skipped") if (value := getattr(self, name))}
+
+    def output_ratio(self, name: str) -> Fraction | int:
+        return Fraction(1, self.every) if name == "w" and self.every > 1 else 1
+
+    def check(self, name: str, value: Any) -> Any:
+        if name == "constraint" and value is not None:
+            if not isinstance(value, Constraint):
+                raise ValueError(f"constraint must be a dsp.Constraint or None, not {type(value).__name__}")
+            self._check_fit("the constraint", value.C)
+            _check_norm(value, self.max_norm)
+        if name == "max_norm" and value is not None:
+            if not isinstance(value, numbers.Real) or isinstance(value, bool) or not 0 < float(value) < math.inf:
+                raise ValueError(f"max_norm must be a positive number or None, not {value!r}")
+            value = float(value)
+            _check_norm(self.constraint, value)
+        return value
+
+    def changed(self, name: str) -> None:
+        assert self._engine is not None
+        if name == "constraint" and self._applied[name] is not self._engine.constraint:
+            self._engine.constrain(self._applied[name])
+        if name in ("step", "normalized"):
+            self._revive()
+        self._configure(self._engine)
+
+    def setup(self, x: Stream, d: Stream | None) -> tuple[Stream, Stream, Stream]:
+        if d is not None and d.width != 1:
+            raise ValueError(f"d must have one channel, not {d.width}; pick one with blocks.Select")
+        size, constraint, first = self.taps * x.width, self.constraint, self._first_weights
+        shape = f"{self.taps} taps × {x.width} channels make {size} weights"
+        if x.width > MOST_CHANNELS:
+            raise ValueError(f"x has {x.width} channels, above the limit of {MOST_CHANNELS}; is it transposed?")
+        if size > self.most_weights:
+            raise ValueError(f"{shape}, above this filter's limit of {self.most_weights}")
+        given = {"the constraint": None if constraint is None else constraint.C, "the starting weights": first}
+        fixed = {what: values for what, values in given.items() if values is not None}
+        for what, values in fixed.items():
+            if len(values) != size:
+                raise ValueError(f"{shape}, but {what} must then have {size} rows, not {len(values)}")
+        is_complex = x.is_complex or (d is not None and d.is_complex) or any(map(np.iscomplexobj, fixed.values()))
+        dtype = x.complex_dtype if is_complex else x.dtype
+        engine = self._engine_type(dtype, self.taps, x.width, self.order, self.every)
+        engine.constrain(constraint)
+        if first is not None:
+            engine.weights = first
+        self._configure(engine)
+        self._engine = engine
+        return Stream(dtype), Stream(dtype), Stream(dtype, size)
+
+    def work(self, x: Frame, d: Frame | None = None) -> tuple[Frame, Frame, Frame | None]:
+        assert self._engine is not None
+        record = self.connected("w")
+        y, e, w = self._engine.run(x, d, record)
+        if self.on_divergence == "raise" and self.diverged:
+            raise self._divergence(x)
+        return y, e, w if record else None
+
+    def _configure(self, engine: Engine) -> None:
+        names = self.parameters().keys() - {"constraint"}
+        engine.configure(delta=self._delta, **{name: self._applied[name] for name in names & self._applied.keys()})
+
+    def _take_delta(self, delta: Setting, zero_allowed: bool) -> None:
+        limit = "at least 0" if zero_allowed else "above 0"
+        if isinstance(delta, str) and delta == "auto":
+            self._delta: Setting = delta
+        elif isinstance(delta, numbers.Real) and (1e-300 <= float(delta) < math.inf or (zero_allowed and delta == 0)):
+            self._delta = float(delta)
+        else:
+            raise ValueError(f"{self.name}: delta must be a finite number {limit}, or 'auto', not {delta!r}")
+
+    @property
+    def delta(self) -> Setting:
+        """The regularisation δ, as given."""
+        return self._delta
+
+    def _check_fit(self, what: str, values: Frame) -> None:
+        """Refuse a constraint's matrix, or weights, that this filter cannot take."""
+        engine, size = self._engine, len(values)
+        if engine is None:
+            if size % self.taps or not size:
+                raise ValueError(f"{what} must have taps × channels rows, a multiple of {self.taps}, not {size}")
+        elif size != engine.size:
+            raise ValueError(f"{what} must have {engine.size} rows, one for each weight, not {size}")
+        elif np.iscomplexobj(values) and engine.dtype.kind != "c":
+            raise ValueError(
+                f"{what} cannot become complex once the output is real; "
+                "start with a complex constraint, or make x complex with blocks.Cast"
+            )
+
+    def _count(self, name: str) -> int:
+        return 0 if self._engine is None else int(self._engine.state[name][0])
+
+    def _revive(self) -> None:
+        if self._engine is not None and self.diverged:
+            self._engine.revive()
+
+    def _divergence(self, x: Frame) -> DivergenceError:
+        assert self._engine is not None
+        sample = self.position + len(x) - (self._count("count") - self._count("diverged_at"))
+        step = float(f"{self._stable_step(self._engine):.1g}")
+        return DivergenceError(
+            f"{self.name} diverged at sample {sample}: step={getattr(self, 'step', None)} is too large for this input; "
+            f"try step={step:g} or step='auto'",
+            sample,
+            step,
+        )
+
+    def _stable_step(self, engine: Engine) -> float:
+        """Hook: a step well inside the stable range. This one is for the filters whose step is normalised."""
+        return 0.5
+
+
+def _check_norm(constraint: Constraint | None, max_norm: float | None) -> None:
+    least = 0.0 if constraint is None or max_norm is None else float(np.linalg.norm(constraint.quiescent))
+    if max_norm is not None and max_norm < least * (1 - 1e-12):
+        raise ValueError(f"max_norm is {max_norm:g}, but no weights shorter than {least:.6g} meet the constraint")

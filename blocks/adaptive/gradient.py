@@ -1,0 +1,103 @@
+"""The stochastic-gradient filters, at O(MK) a sample."""
+
+from __future__ import annotations
+
+from typing import Unpack
+
+from ...dsp.adaptive.engine import Engine
+from ...dsp.adaptive.lms import LeastMeanSquares
+from ...dsp.constraints import Constraint
+from ...runtime import Parameter
+from . import settings
+from .base import AdaptiveFilter, Options, Setting
+
+
+class _Gradient(AdaptiveFilter):
+    _engine_type = LeastMeanSquares
+
+    step = settings.step("The step η.", span=(1e-5, 1))
+    normalized = Parameter(False, "Divide the step by ‖Px‖² + δ, so that any step below 2 is stable.")
+
+    def _stable_step(self, engine: Engine) -> float:
+        return super()._stable_step(engine) if self.normalized else 0.1 / float(engine.state["power"][0])
+
+
+class CLMS(_Gradient):
+    """Constrained least mean squares: the cheapest filter, for noise without impulses.
+
+    w ← P[w + η e* x] + q
+
+    Args:
+        taps: samples of each channel in the regressor.
+        delta: added to ‖Px‖² when `normalized`; "auto" is 5% of its mean.
+        every, on_divergence: as in `AdaptiveFilter`.
+
+    Ports:
+        x: any type; d: one channel, or open for zero -> y, e: complex if x, d or the constraint is; w: the weights
+
+    Example:
+        >>> x = np.random.default_rng(1).standard_normal(2000)
+        >>> d = np.convolve(x, [0.5, 1, 0.5])[:2000]
+        >>> clms = CLMS(taps=3, step=0.05, constraint=dsp.Constraint.linear_phase(3))
+        >>> y, e = clms(x, d)
+        >>> clms.impulse_response.round(3)
+        array([0.5, 1. , 0.5])
+    """
+
+    def __init__(
+        self,
+        taps: int = 1,
+        step: Setting = "auto",
+        constraint: Constraint | None = None,
+        *,
+        normalized: bool = False,
+        delta: Setting = "auto",
+        **options: Unpack[Options],
+    ) -> None:
+        super().__init__(taps, constraint, **options)
+        self.step, self.normalized = step, normalized
+        self._take_delta(delta, zero_allowed=True)
+
+
+class CMCC(_Gradient):
+    """Constrained maximum correntropy: a gradient filter that impulses do not throw.
+
+    w ← P[w + η g(e) e* x] + q, with g(e) = exp(−|e|²/2σ²)
+
+    With another `shape` α, g(e) = |e/σ|^(α−2)·exp(−|e/σ|^α / 2).
+
+    Args:
+        taps: samples of each channel in the regressor.
+        delta: added to ‖Px‖² when `normalized`; "auto" is 5% of its mean.
+        every, on_divergence: as in `AdaptiveFilter`.
+
+    Ports:
+        x: any type; d: one channel, or open for zero -> y, e: complex if x, d or the constraint is; w: the weights
+
+    Example:
+        >>> x = np.random.default_rng(1).standard_normal(2000)
+        >>> d = np.convolve(x, [0.5, 1, 0.5])[:2000]
+        >>> d[::50] += 100
+        >>> cmcc = CMCC(taps=3, constraint=dsp.Constraint.linear_phase(3))
+        >>> y, e = cmcc(x, d)
+        >>> cmcc.impulse_response.round(3)
+        array([0.5, 1. , 0.5])
+    """
+
+    sigma, shape = settings.sigma(), settings.shape()
+
+    def __init__(
+        self,
+        taps: int = 1,
+        step: Setting = "auto",
+        sigma: Setting = "auto",
+        constraint: Constraint | None = None,
+        *,
+        shape: float = 2.0,
+        normalized: bool = False,
+        delta: Setting = "auto",
+        **options: Unpack[Options],
+    ) -> None:
+        super().__init__(taps, constraint, **options)
+        self.step, self.sigma, self.shape, self.normalized = step, sigma, shape, normalized
+        self._take_delta(delta, zero_allowed=True)

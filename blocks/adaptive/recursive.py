@@ -1,0 +1,102 @@
+"""The recursive filters, at O(M²) a sample."""
+
+from __future__ import annotations
+
+from typing import Unpack
+
+from ...dsp.adaptive.recursive import RecursiveLeastSquares
+from ...dsp.constraints import Constraint
+from ...runtime import Parameter
+from . import settings
+from .base import AdaptiveFilter, Options, Setting
+
+
+class _Recursive(AdaptiveFilter):
+    _engine_type = RecursiveLeastSquares
+    most_weights = 4096
+
+    forgetting = Parameter(
+        0.998, "λ: the memory is about 1/(1 − λ) samples, and 1 keeps all.", above=0, maximum=1, span=(0.9, 1)
+    )
+
+    def __init__(
+        self, taps: int, forgetting: float, delta: Setting, constraint: Constraint | None, options: Options
+    ) -> None:
+        super().__init__(taps, constraint, **options)
+        self.forgetting = forgetting
+        self._take_delta(delta, zero_allowed=False)
+
+
+class CRLS(_Recursive):
+    """Constrained recursive least squares: the fastest to converge, for noise without impulses.
+
+    w(n) minimises Σ λⁿ⁻ⁱ |d(i) − wᴴx(i)|² + δλⁿ‖w‖² under Cᴴw = f
+
+    Args:
+        taps: samples of each channel in the regressor.
+        delta: δ; "auto" is 1% of the power of the first input.
+        every, on_divergence: as in `AdaptiveFilter`.
+
+    Ports:
+        x: any type; d: one channel, or open for zero -> y, e: complex if x, d or the constraint is; w: the weights
+
+    Example:
+        >>> x = np.random.default_rng(1).standard_normal(2000)
+        >>> d = np.convolve(x, [0.5, 1, 0.5])[:2000]
+        >>> crls = CRLS(taps=3, constraint=dsp.Constraint.linear_phase(3))
+        >>> y, e = crls(x, d)
+        >>> crls.impulse_response.round(3)
+        array([0.5, 1. , 0.5])
+    """
+
+    def __init__(
+        self,
+        taps: int = 1,
+        forgetting: float = 0.998,
+        delta: Setting = "auto",
+        constraint: Constraint | None = None,
+        **options: Unpack[Options],
+    ) -> None:
+        super().__init__(taps, forgetting, delta, constraint, options)
+
+
+class CRMCC(_Recursive):
+    """Constrained recursive maximum correntropy: as fast to converge as CRLS, and impulses do not throw it.
+
+    w(n) minimises Σ λⁿ⁻ⁱ g(e(i)) |d(i) − wᴴx(i)|² + δλⁿ‖w‖² under Cᴴw = f
+
+    e(i) is the error that sample i had when it came, and g is as in `CMCC`.
+
+    Args:
+        taps: samples of each channel in the regressor.
+        delta: δ; "auto" is 1% of the power of the first input.
+        every, on_divergence: as in `AdaptiveFilter`.
+
+    Ports:
+        x: any type; d: one channel, or open for zero -> y, e: complex if x, d or the constraint is; w: the weights
+
+    Example:
+        >>> x = np.random.default_rng(1).standard_normal(2000)
+        >>> d = np.convolve(x, [0.5, 1, 0.5])[:2000]
+        >>> d[::50] += 100
+        >>> crmcc = CRMCC(taps=3, constraint=dsp.Constraint.linear_phase(3))
+        >>> y, e = crmcc(x, d)
+        >>> crmcc.impulse_response.round(3)
+        array([0.5, 1. , 0.5])
+    """
+
+    sigma, shape = settings.sigma(), settings.shape()
+
+    def __init__(
+        self,
+        taps: int = 1,
+        forgetting: float = 0.998,
+        delta: Setting = "auto",
+        constraint: Constraint | None = None,
+        *,
+        sigma: Setting = "auto",
+        shape: float = 2.0,
+        **options: Unpack[Options],
+    ) -> None:
+        super().__init__(taps, forgetting, delta, constraint, options)
+        self.sigma, self.shape = sigma, shape

@@ -1,0 +1,12 @@
+"""The recursions of the adaptive filters, and their state. `corrflow.blocks` is the way to use them.
+
+Symbols: x is the regressor, d the wanted signal, y = wᴴx and e = d − y. The constraint Cᴴw = f leaves w = q + Pw,
+and u = Px is the part of x that can move the weights. g is the weight that the correntropy kernel gives to a sample.
+
+    lms, affine, recursive    one update rule each
+    engine                    what the rules share: the regressor, the weights and the settings
+    projection                P, in O(MK) or O(M)
+    weighting, automatic      g, and the running estimates behind the "auto" settings
+    guards                    bad samples, divergence and the bound on the norm
+    vectors, records          what the kernels are made of
+"""

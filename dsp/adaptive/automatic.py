@@ -1,0 +1,136 @@
+"""The running estimates behind sigma="auto", step="auto" and delta="auto".
+
+Each depends on the data only through ratios, so scaling x and d leaves the weights as they are.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ..jit import inline, kernel
+from .records import ERROR, INPUT
+from .vectors import add, copy, dot, energy
+
+FIRST_PACE = 0.5
+
+_SILENCE = 1e-290  # A smaller power has no usable reciprocal.
+
+_FIRST_SAMPLES = 5
+_RATE = 0.04  # A level moves by at most this share a sample...
+_PATIENCE = 16  # ...until this many samples in a row have been far off it on one side.
+_FAR_ABOVE, _FAR_BELOW = 9.0, 0.01
+_WIDTH = 3.5  # σ over the root of the error's level: 2.1 standard deviations of real Gaussian noise.
+_LEVERAGE = 12.0  # The ‖u‖² that counts in full, over the level of a whole regressor.
+
+_SLOWEST, _FASTEST = 0.002, 1.0
+
+
+@kernel
+def follow(level: Any, value: float, rate: float, patience: int) -> None:
+    """Move a level toward the point where (value − level)/(value + level) averages zero.
+
+    Like a median, that point holds until half of the values are outliers. A long run of them is no outlier but a
+    change, and the level then doubles or halves with each sample. `patience` is the run that lets it fall.
+    """
+    if value < _SILENCE:
+        return
+    level.seen += 1
+    if level.seen <= _FIRST_SAMPLES:  # Start from the second lowest, which three outliers cannot move.
+        if level.seen == 1:
+            level.value = level.lowest = value
+        else:
+            second = max(value, level.lowest)
+            level.value = second if level.seen == 2 else min(level.value, second)
+            level.lowest = min(level.lowest, value)
+        return
+    if value > _FAR_ABOVE * level.value:
+        level.run = max(level.run, 0) + 1
+    elif value < _FAR_BELOW * level.value:
+        level.run = min(level.run, 0) - 1
+    else:
+        level.run = 0
+    if level.run > _PATIENCE:
+        level.value *= 2
+    elif level.run < -patience:
+        level.value *= 0.5
+    else:
+        if level.seen * rate < 3:
+            rate = 3 / level.seen
+        level.value *= 1 + rate * (value - level.value) / (value + level.value)
+
+
+@kernel
+def observe(how: Any, now: Any, levels: Any, x: Any, excitation: float, error: float) -> Any:
+    """Learn from a sample with this ‖u‖² and |e|². Returns 1/σ² and the trust in x, from 0 to 1.
+
+    A struck sensor can give a small error and a huge regressor, which the kernel would let in. The trust cuts such a
+    regressor down to the influence of an ordinary one. It is 0 where there is nothing to learn from.
+    """
+    if not _SILENCE < excitation < math.inf:
+        return how.sharpness, 0.0
+    if how.constrained and excitation < how.rounding * energy(x, how.size):
+        return how.sharpness, 0.0
+    sharpness, trust = how.sharpness, 1.0
+    if how.robust and (how.auto_sigma or how.auto_step):
+        inputs = levels[INPUT]
+        follow(inputs, energy(x, how.channels), _RATE * 8 / (8 + how.taps), _PATIENCE + how.taps)
+        ordinary = _LEVERAGE * how.taps * inputs.value
+        if ordinary > 0 and excitation > ordinary:
+            trust = ordinary / excitation
+    if how.auto_sigma:
+        errors = levels[ERROR]
+        follow(errors, error, _RATE, _PATIENCE)
+        if errors.seen < _FIRST_SAMPLES:
+            return sharpness, 0.0
+        sharpness = 1 / (_WIDTH**2 * errors.value)
+    now.averaged = min(now.averaged + 1, 256 + 16 * how.taps)
+    now.power += (trust * excitation - now.power) / now.averaged
+    return sharpness, trust
+
+
+@inline
+def regulariser(how: Any, now: Any) -> float:
+    """δ of the normalised and affine filters."""
+    return 0.05 * now.power if how.auto_delta else how.delta
+
+
+@kernel
+def review_step(how: Any, now: Any, w: Any, anchor: Any, move: Any) -> None:
+    """Count an update, and now and then compare the last two moves of the weights.
+
+    Weights on their way somewhere keep their direction, and the step rises. Weights that jitter about the optimum turn
+    back, and it falls.
+    """
+    now.updates += 1
+    period = max(16, 2 * how.free)
+    if now.updates < period:
+        return
+    now.updates, size = 0, how.size
+    add(anchor, -1.0, w, size)
+    lengths = math.sqrt(energy(anchor, size)) * math.sqrt(energy(move, size))
+    if 0 < lengths < math.inf:
+        now.trend += 0.3 * (dot(move, anchor, size).real / lengths - now.trend)
+        now.pace = min(max(now.pace * math.exp(now.trend), _SLOWEST), _FASTEST)
+    copy(move, anchor, size)
+    copy(anchor, w, size)
+
+
+@inline
+def forgetting_now(how: Any, now: Any, excitation: float, admitted: float) -> float:
+    """λ for this sample, given its trusted ‖u‖² and g‖u‖².
+
+    Until a recursive filter has seen more samples than it has weights, it cannot tell an outlier, and fits it. With an
+    automatic σ it therefore starts with a short memory, and does so again if the input swamps all that it has seen.
+    """
+    if not how.auto_sigma:
+        return how.forgetting
+    memory = 8 + 1.5 * how.free
+    if now.gathered < excitation:
+        now.warming = int(6 * memory)
+    forgetting = how.forgetting
+    if now.warming > 0 and excitation > 0:
+        now.warming -= 1
+        forgetting = min(forgetting, 1 - 1 / memory)
+    now.gathered = forgetting * now.gathered + admitted
+    return forgetting

@@ -1,0 +1,148 @@
+"""What the three update rules share on the Python side: the regressor, the weights and the settings."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..constraints import Constraint
+from .automatic import FIRST_PACE
+from .records import ANCHOR, LEVEL, MOVE, QUIESCENT, SETTINGS, STATE, WEIGHTS
+from .vectors import LANES, Array, joined, planes, split
+from .window import lay_out
+
+_PIECE_BYTES = 1 << 17  # A longer frame is taken in pieces, so that its copy stays in the processor's cache.
+
+
+class Engine:
+    """One filter's state, and the way into its kernel.
+
+    Args:
+        dtype: the type of y, e and w.
+        order: the regressors that an update uses.
+        every: `run` records the weights after each sample whose number is a multiple of this.
+    """
+
+    double: ClassVar[bool] = False  # It solves equations, and so works in double precision whatever the stream's.
+
+    def __init__(self, dtype: np.dtype[Any], taps: int, channels: int, order: int, every: int) -> None:
+        self.dtype, self.channels, self.size, self.every = dtype, channels, taps * channels, every
+        self.inner = np.result_type(dtype, np.float64) if self.double else dtype
+        self.constraint: Constraint | None = None
+        self.vectors = planes(self.inner, MOVE + 1, self.size)
+        self.history = np.zeros((taps - 1) * channels, self.inner)
+        self.settings, self.state, self.levels = np.zeros(1, SETTINGS), np.zeros(1, STATE), np.zeros(2, LEVEL)
+        self._line = planes(self.inner, 1, 0)
+        precision = np.finfo(dtype)
+        how, now = self.settings[0], self.state[0]
+        how["taps"], how["channels"], how["size"], how["free"] = taps, channels, self.size, self.size
+        how["stride"], how["order"], how["every"] = self.vectors.shape[2], order, every
+        how["rounding"], how["ceiling"] = (32 * precision.eps) ** 2, 1e60 if precision.bits == 32 else 1e290
+        now["diverged_at"], now["pace"] = -1, FIRST_PACE
+
+    def configure(
+        self,
+        *,
+        frozen: bool,
+        max_norm: float | None,
+        delta: float | str = 0.0,
+        step: float | str = 0.0,
+        sigma: float | str | None = None,
+        shape: float = 2.0,
+        forgetting: float = 1.0,
+        normalized: bool = False,
+    ) -> None:
+        """Take the settings, where "auto" is the only word. Call it after each `constrain`."""
+        how = self.settings[0]
+        how["auto_step"], how["auto_sigma"], how["auto_delta"] = step == "auto", sigma == "auto", delta == "auto"
+        how["step"], how["delta"] = (0.0 if value == "auto" else value for value in (step, delta))
+        how["sharpness"] = min(1 / sigma / sigma, 1e300) if isinstance(sigma, float) else 0.0
+        how["shape"], how["forgetting"], how["normalized"] = shape, forgetting, normalized
+        how["robust"], how["bounded"] = sigma is not None, max_norm is not None
+        how["plain"] = not normalized and "auto" not in (step, sigma)
+        how["frozen"] = frozen or not how["free"]
+        if max_norm is not None:
+            how["room"] = max(max_norm * max_norm - float(np.sum(self.vectors[:, QUIESCENT] ** 2.0)), 0.0)
+
+    def constrain(self, constraint: Constraint | None) -> None:
+        """Move to a constraint, keeping what was learned."""
+        weights = self.weights if self.state["count"][0] or self.vectors.any() else None
+        self.adopt(constraint)
+        if weights is not None:
+            self.weights = weights
+        elif constraint is not None:
+            self.vectors[:, WEIGHTS] = self.vectors[:, ANCHOR] = self.vectors[:, QUIESCENT]
+            self._note_start(constraint.quiescent)
+
+    def adopt(self, constraint: Constraint | None) -> None:
+        """Take a constraint, and leave the state as it is."""
+        self.constraint, how = constraint, self.settings[0]
+        how["constrained"], how["free"] = constraint is not None, self.size - (len(constraint.f) if constraint else 0)
+        split(np.zeros(self.size) if constraint is None else constraint.quiescent, self.vectors[:, QUIESCENT])
+
+    @property
+    def weights(self) -> Array:
+        """w, in the engine's own precision. New ones are moved onto the constraint."""
+        return joined(self.vectors[:, WEIGHTS], self.size)
+
+    @weights.setter
+    def weights(self, w: Array) -> None:
+        w = w if self.constraint is None else self.constraint.project(w)
+        split(w, self.vectors[:, WEIGHTS])
+        self.vectors[:, ANCHOR], self.vectors[:, MOVE] = self.vectors[:, WEIGHTS], 0
+        self._note_start(w)
+
+    def revive(self) -> None:
+        """Let a diverged filter adapt again, from the quiescent weights."""
+        self.state["diverged_at"], self.state["pace"], self.levels[:] = -1, FIRST_PACE, 0
+        self.state["start"] = self.state["peak"] = self.state["alarm"] = 0
+        self.weights = np.zeros(self.size)
+
+    def arrays(self) -> dict[str, Array]:
+        """Everything that the samples so far have left behind, as views."""
+        return {
+            "vectors": self.vectors[..., : self.size],
+            "history": self.history,
+            **{name: self.state[name] for name in STATE.names or ()},
+            **{f"level_{name}": self.levels[name] for name in LEVEL.names or ()},
+        }
+
+    def run(self, x: Array, d: Array | None, record: bool) -> tuple[Array, Array, Array]:
+        """Filter a frame. Returns y, e, and the recorded weights, which have no rows unless `record`."""
+        n, inner = len(x), self.inner
+        x = _read_only(x.reshape(n, self.channels), inner)
+        d = _read_only(np.zeros(n, inner) if d is None else d.reshape(n), inner)
+        y, e = np.empty(n, inner), np.empty(n, inner)
+        phase = int(self.state["count"][0]) % self.every if record else 0
+        w = np.empty((self._rows(phase, n) if record else 0, self.size), inner)
+        piece = min(n, max(_PIECE_BYTES // (inner.itemsize * self.channels), self.size // self.channels))
+        if self._line.shape[2] < (needed := piece * self.channels + self.size + LANES):
+            self._line = planes(inner, 1, needed)
+        for start in range(0, n, piece):
+            part = slice(start, start + piece)
+            lay_out(x[part], self.history, self._line)
+            self._adapt(self._line, d[part], y[part], e[part], w[self._rows(phase, start) :])
+        if inner == self.dtype:
+            return y, e, w
+        with np.errstate(over="ignore"):
+            return y.astype(self.dtype), e.astype(self.dtype), w.astype(self.dtype)
+
+    def _adapt(self, line: Array, d: Array, y: Array, e: Array, trace: Array) -> None:
+        """Call the kernel."""
+        raise NotImplementedError
+
+    def _rows(self, phase: int, n: int) -> int:
+        return math.ceil((phase + n) / self.every) - (phase > 0)
+
+    def _note_start(self, w: Array) -> None:
+        self.state["start"] = max(self.state["start"][0], np.vdot(w, w).real)
+
+
+def _read_only(frame: Array, dtype: np.dtype[Any]) -> Array:
+    """Numba would compile a kernel once more for each type of frame, and counts a writable one as a type of its own."""
+    if frame.dtype != dtype or frame.flags.writeable or not frame.flags.aligned or not frame.flags.c_contiguous:
+        frame = np.require(frame, dtype, ["C", "A"]).view()
+        frame.setflags(write=False)
+    return frame

@@ -1,0 +1,86 @@
+"""CLMS and CMCC: w ← P[w + η g e* x] + q, computed as w ← w + η g e* u."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..constraints import Constraint
+from ..jit import inline, kernel
+from .automatic import observe, regulariser, review_step
+from .denormals import flush_denormals, restore_denormals
+from .engine import Engine
+from .guards import confine, diverges, output
+from .projection import columns_of, project, projection, reproject
+from .records import ANCHOR, MOVE, QUIESCENT, SCRATCH, WEIGHTS
+from .vectors import Array, add, at, copy, energy, squared, times, vector
+from .weighting import weigh
+from .window import first_record, record
+
+
+class LeastMeanSquares(Engine):
+    """The gradient rule."""
+
+    def adopt(self, constraint: Constraint | None) -> None:
+        super().adopt(constraint)
+        self._basis = projection(constraint, self.inner)
+
+    def _adapt(self, line: Array, d: Array, y: Array, e: Array, trace: Array) -> None:
+        least_mean_squares(self.settings, self.state, self.levels, self.vectors, *self._basis, line, d, y, e, trace)
+
+
+@kernel
+def least_mean_squares(
+    settings: Any, state: Any, levels: Any, table: Any, dense: Any, values: Any, places: Any, starts: Any,
+    line: Any, d: Any, y: Any, e: Any, trace: Any,
+) -> None:  # fmt: skip
+    mode, how, now = flush_denormals(), settings[0], state[0]
+    size, stride, channels, count = how.size, how.stride, how.channels, now.count
+    rows, basis = vector(table, d), columns_of(dense, values, places, starts, d)
+    w, q, scratch = at(rows, WEIGHTS * stride), at(rows, QUIESCENT * stride), at(rows, SCRATCH * stride)
+    x, due, row = at(vector(line, d), len(d) * channels), first_record(how, now, trace), 0
+    for n in range(len(d)):
+        x = u = at(x, -channels)
+        y_n, usable = output(how, now, w, q, x, size, d[n], count + n)
+        e_n = d[n] - y_n
+        y[n], e[n] = y_n, e_n
+        if usable and not how.frozen and now.diverged_at < 0:
+            if how.constrained:
+                u = scratch
+                copy(u, x, size)
+                project(u, basis, size, stride)
+            error = squared(e_n)
+            if how.plain:
+                gain = how.step * weigh(how, now, error, how.sharpness, 1.0)
+            else:
+                gain = _automatic_gain(how, now, levels, x, energy(u, size), error)
+            if error > now.alarm and diverges(now, error, gain * energy(u, size), count + n):
+                now.power = max(energy(u, size), energy(x, size))  # For the step that is suggested.
+            else:
+                if gain > 0:
+                    add(w, times(e_n.conjugate(), gain), u, size)
+                if how.constrained:
+                    reproject(w, q, basis, size, stride, count + n)
+                if how.bounded:
+                    confine(how, w, q, scratch)
+                if how.auto_step and gain > 0:
+                    review_step(how, now, w, at(rows, ANCHOR * stride), at(rows, MOVE * stride))
+        if n == due:
+            record(trace, row, w, size)
+            due, row = due + how.every, row + 1
+    now.count += len(d)
+    restore_denormals(mode)
+
+
+@inline
+def _automatic_gain(how: Any, now: Any, levels: Any, x: Any, excitation: float, error: float) -> float:
+    """η·g, where either depends on the level of the signals."""
+    sharpness, trust = observe(how, now, levels, x, excitation, error)
+    if trust == 0:
+        return 0.0
+    g = weigh(how, now, error, sharpness, trust)
+    step = now.pace if how.auto_step else how.step
+    if how.normalized:
+        return step * g / (excitation + regulariser(how, now))
+    if how.auto_step:  # Never more than removes the whole error, so this step cannot diverge.
+        return step * g / (now.power + step * g * excitation)
+    return step * g

@@ -1,0 +1,100 @@
+"""P = I − BBᴴ, applied without being formed. B is an orthonormal basis of the constraint's columns.
+
+Columns that touch only a few weights (linear phase, Frost) are kept sparse, so that all of them together cost O(M).
+Each of the others costs O(M).
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..constraints import Constraint
+from ..jit import inline
+from .vectors import LANES, Array, add, at, dot, get, planes, put, split, vector
+
+# A dense column costs about M/LANES, and a sparse one a few times its number of entries.
+_SPARSE_SHARE = 1 / LANES
+REPROJECT_EVERY = 64
+
+
+class Projection(NamedTuple):
+    """The columns of B. Sparse column k has the entries starts[k] to starts[k + 1] of `places` and `values`."""
+
+    dense: Array
+    values: Array
+    places: Array
+    starts: Array
+
+
+@functools.lru_cache(maxsize=8)
+def projection(constraint: Constraint | None, dtype: np.dtype[Any]) -> Projection:
+    """The basis of this constraint as the kernels want it. Filters share the result, and never change it."""
+    sparse, dense = ([], np.zeros((1, 0))) if constraint is None else _split_basis(constraint)
+    starts = np.cumsum([0, *(len(places) for places, _ in sparse)], dtype=np.int64)
+    made = Projection(
+        planes(dtype, dense.shape[1], len(dense)),
+        planes(dtype, 1, int(starts[-1])),
+        np.concatenate([np.zeros(0, np.int64), *(places for places, _ in sparse)]),
+        starts,
+    )
+    split(dense.T, made.dense)
+    split(np.concatenate([np.zeros(0), *(values for _, values in sparse)]), made.values)
+    return made
+
+
+def _split_basis(constraint: Constraint) -> tuple[list[tuple[Array, Array]], Array]:
+    """Orthonormal columns with the span of C: the sparse ones as (places, values), and a matrix of the rest."""
+    C = constraint.C
+    touched = np.ascontiguousarray(C.T != 0)
+    counts = touched.sum(axis=1)
+    groups: dict[bytes, list[int]] = {}
+    for column in np.argsort(counts, kind="stable")[: np.count_nonzero(counts <= _SPARSE_SHARE * len(C))]:
+        groups.setdefault(touched[column].tobytes(), []).append(column)
+    sparse, taken, left = [], np.zeros(len(C), bool), np.ones(len(counts), bool)
+    for columns in groups.values():
+        places = np.flatnonzero(touched[columns[0]])
+        if not taken[places].any():  # Groups that share no weight are orthogonal already.
+            taken[places], left[columns] = True, False
+            sparse += [(places, values) for values in np.linalg.qr(C[places[:, None], columns])[0].T]
+    if not sparse:
+        return [], constraint.basis
+    rest = C[:, left]
+    for _ in range(2 if left.any() else 0):  # The second pass removes the rounding errors of the first.
+        for places, values in sparse:
+            rest[places] -= np.outer(values, values.conj() @ rest[places])
+        rest = np.linalg.qr(rest)[0]
+    return sparse, rest
+
+
+@inline
+def columns_of(dense: Any, values: Any, places: Any, starts: Any, like: Any) -> Any:
+    """A `Projection` as bare pointers, for `project`."""
+    sparse = vector(values, like), vector(places, places)[0], vector(starts, starts)[0], len(starts) - 1
+    return vector(dense, like), dense.shape[1], sparse
+
+
+@inline
+def project(v: Any, columns: Any, size: int, stride: int) -> None:
+    """v ← Pv."""
+    dense, dense_count, (values, places, starts, sparse_count) = columns
+    for k in range(dense_count):
+        b = at(dense, k * stride)
+        add(v, -dot(b, v, size), b, size)
+    for k in range(sparse_count):
+        first, end = starts[k], starts[k + 1]
+        along = get(values, first).conjugate() * get(v, places[first])
+        for i in range(first + 1, end):
+            along += get(values, i).conjugate() * get(v, places[i])
+        for i in range(first, end):
+            put(v, places[i], get(v, places[i]) - along * get(values, i))
+
+
+@inline
+def reproject(w: Any, q: Any, columns: Any, size: int, stride: int, sample: int) -> None:
+    """w ← Pw + q at fixed sample counts, before the rounding errors of the updates can pile up."""
+    if sample % REPROJECT_EVERY == REPROJECT_EVERY - 1:
+        project(w, columns, size, stride)
+        add(w, 1.0, q, size)

@@ -1,0 +1,252 @@
+"""CRLS and CRMCC: recursive least squares in the constraint's null space, where w = q + Nz and u = Nᴴx.
+
+With S the inverse of Σ λⁿ⁻ⁱ g uuᴴ + δλⁿI, an update is k = Su, z ← z + g e* k / (1 + g uᴴk). S is kept as UDUᴴ, with U
+unit upper triangular and D diagonal (Bierman's form), so rounding cannot make it indefinite. Forgetting touches only D,
+and a cap on D stops it from growing without end in directions that the input does not excite.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from ..constraints import Constraint
+from ..jit import inline, kernel
+from .automatic import forgetting_now, observe
+from .denormals import flush_denormals, restore_denormals
+from .engine import Engine
+from .guards import output
+from .projection import REPROJECT_EVERY
+from .records import MOVE, QUIESCENT, SCRATCH, WEIGHTS
+from .vectors import (
+    LANES,
+    Array,
+    add,
+    at,
+    clear,
+    copy,
+    cross_add,
+    dot,
+    energy,
+    get,
+    joined,
+    planes,
+    put,
+    split,
+    squared,
+    times,
+    vector,
+)  # fmt: skip
+from .weighting import weigh
+from .window import first_record, record
+
+_CONDITION = 1e10  # The cap on D, over 1/‖u‖². Exact least squares is given up only past this condition number.
+_LARGEST = 1e300
+_PRIOR = 0.01  # The automatic δ, over the power of the input.
+_REGRESSOR, _GAIN = SCRATCH, MOVE  # These filters have no step, so its rows of the table are free.
+
+
+class RecursiveLeastSquares(Engine):
+    """The recursive rule. D is zero until the first update, which sets it from δ."""
+
+    double = True
+    _diagonal: Array
+
+    def adopt(self, constraint: Constraint | None) -> None:
+        super().adopt(constraint)
+        free = int(self.settings["free"][0])
+        self._null = _null_rows(constraint, self.inner)
+        self._diagonal = np.zeros(free)
+        starts = _column_starts(free)
+        self._upper = planes(self.inner, 1, int(starts[-1]))
+        self._upper[0, 0, starts[:-1] + np.arange(free)] = 1
+
+    def constrain(self, constraint: Constraint | None) -> None:
+        """Of the weights that meet the new constraint, take those that best fit the past samples, so nulls stay."""
+        if not self.state["count"][0] or not self._diagonal.any():
+            super().constrain(constraint)
+            return
+        w, root = self.weights, self._root()
+        self.adopt(constraint)
+        if constraint is not None:
+            across = constraint.basis.conj().T @ root
+            shortfall = constraint.basis.conj().T @ (constraint.quiescent - w)
+            turn, triangle = np.linalg.qr(across.conj().T, mode="complete")
+            K = len(across)
+            w = w + root @ (turn[:, :K] @ np.linalg.solve(triangle[:K].conj().T, shortfall))
+            root = constraint.null_basis.conj().T @ root @ turn[:, K:]
+        self.weights = w
+        self._factorise(root)
+
+    def arrays(self) -> dict[str, Array]:
+        return {**super().arrays(), "upper": self._upper, "diagonal": self._diagonal}
+
+    def _root(self) -> Array:
+        """An M×M square root of S. Of the directions that the constraint held, only a typical variance is known."""
+        free, starts = len(self._diagonal), _column_starts(len(self._diagonal))
+        packed, rows, columns = joined(self._upper[:, 0], starts[-1]), *np.triu_indices(free)
+        root = np.zeros((free, free), self.inner)
+        root[rows, columns] = packed[starts[columns] + rows]
+        root *= np.sqrt(self._diagonal)
+        if self.constraint is None:
+            return root
+        typical = np.linalg.norm(root) / math.sqrt(free)
+        return np.hstack([self.constraint.null_basis @ root, typical * self.constraint.basis])
+
+    def _factorise(self, root: Array) -> None:
+        """Set U and D from any square root of S."""
+        if not len(root):
+            return
+        upper = np.linalg.qr(root[::-1].conj().T)[1].conj().T[::-1, ::-1]
+        rows, columns = np.triu_indices(len(root))
+        packed = np.zeros(self._upper.shape[2], self.inner)
+        packed[_column_starts(len(root))[columns] + rows] = (upper / upper.diagonal())[rows, columns]
+        split(packed, self._upper)
+        self._diagonal[:] = np.abs(upper.diagonal()) ** 2
+
+    def _adapt(self, line: Array, d: Array, y: Array, e: Array, trace: Array) -> None:
+        recursive_least_squares(
+            self.settings, self.state, self.levels, self.vectors, self._null, self._upper, self._diagonal,
+            line, d, y, e, trace,
+        )  # fmt: skip
+
+
+@functools.lru_cache(maxsize=4)
+def _null_rows(constraint: Constraint | None, dtype: np.dtype[Any]) -> Array:
+    null = np.zeros((0, 1)) if constraint is None else constraint.null_basis.T
+    rows = planes(dtype, *null.shape)
+    split(null, rows)
+    return rows
+
+
+@functools.lru_cache(maxsize=16)
+def _column_starts(free: int) -> Array:
+    """Where each column of U begins, and where the last one ends. Column j has j + 1 values and its padding."""
+    return np.concatenate([[0], np.cumsum(np.arange(free) // LANES * LANES + LANES)])
+
+
+@kernel
+def recursive_least_squares(
+    settings: Any, state: Any, levels: Any, table: Any, null: Any, upper: Any, D: Any,
+    line: Any, d: Any, y: Any, e: Any, trace: Any,
+) -> None:  # fmt: skip
+    mode, how, now = flush_denormals(), settings[0], state[0]
+    size, free, stride, channels, count = how.size, how.free, how.stride, how.channels, now.count
+    rows, N, U = vector(table, d), vector(null, d), vector(upper, d)
+    w, q = at(rows, WEIGHTS * stride), at(rows, QUIESCENT * stride)
+    scratch, k = at(rows, _REGRESSOR * stride), at(rows, _GAIN * stride)
+    x, due, row = at(vector(line, d), len(d) * channels), first_record(how, now, trace), 0
+    for n in range(len(d)):
+        x = u = at(x, -channels)
+        y_n, usable = output(how, now, w, q, x, size, d[n], count + n)
+        e_n = d[n] - y_n
+        y[n], e[n] = y_n, e_n
+        if usable and not how.frozen and now.diverged_at < 0:
+            if how.constrained:
+                u = scratch
+                for j in range(free):
+                    put(u, j, dot(at(N, j * stride), x, size))
+            excitation, error = energy(u, free), squared(e_n)
+            sharpness, trust = observe(how, now, levels, x, excitation, error)
+            g = weigh(how, now, error, sharpness, trust) if trust > 0 else 0.0
+            _forget(how, now, D, trust * excitation, g * excitation)
+            if g > 0:
+                step = times(e_n.conjugate(), g / _absorb(U, D, u, g, k, free))
+                _move(how, w, step, N, k)
+            if how.bounded:
+                _confine(how, w, q, N, U, D, scratch, k)
+            if how.constrained and (count + n) % REPROJECT_EVERY == REPROJECT_EVERY - 1:
+                _reproject(how, w, q, N, scratch, 1.0)
+        if n == due:
+            record(trace, row, w, size)
+            due, row = due + how.every, row + 1
+    now.count += len(d)
+    restore_denormals(mode)
+
+
+@inline
+def _forget(how: Any, now: Any, D: Any, excitation: float, admitted: float) -> None:
+    """S ← S/λ, up to the cap. The first call that can sets S = I/δ."""
+    if D[0] == 0:
+        if how.auto_delta and excitation == 0:
+            return
+        delta = _PRIOR * excitation / min(how.taps, now.averaged) / how.channels if how.auto_delta else how.delta
+        for j in range(len(D)):
+            D[j] = 1 / delta
+    growth = 1 / forgetting_now(how, now, excitation, admitted)
+    cap = min(_CONDITION / now.power, _LARGEST)
+    for j in range(len(D)):
+        D[j] = min(D[j] * growth, cap)
+
+
+@inline
+def _absorb(U: Any, D: Any, u: Any, g: float, k: Any, free: int) -> float:
+    """k ← Su, then S ← (S⁻¹ + g uuᴴ)⁻¹. Returns 1 + g uᴴk."""
+    clear(k, free)
+    column, total, inverse = U, 1.0, 1.0
+    for j in range(free):
+        f, variance, before = dot(column, u, j + 1), D[j], total
+        cross_add(column, times(f.conjugate(), -g * inverse), k, times(f, variance), j + 1)
+        total += g * variance * squared(f)
+        inverse = 1 / total
+        D[j] = variance * (before * inverse)
+        column = at(column, (j | (LANES - 1)) + 1)
+    return total
+
+
+@inline
+def _move(how: Any, w: Any, step: Any, N: Any, k: Any) -> None:
+    """w ← w + step·Nk."""
+    if how.constrained:
+        for j in range(how.free):
+            add(w, step * get(k, j), at(N, j * how.stride), how.size)
+    else:
+        add(w, step, k, how.size)
+
+
+@kernel
+def _reproject(how: Any, w: Any, q: Any, N: Any, z: Any, share: float) -> None:
+    """w ← q + share·NNᴴw."""
+    _free_part(how, w, N, z)
+    copy(w, q, how.size)
+    _move(how, w, share, N, z)
+
+
+@inline
+def _free_part(how: Any, w: Any, N: Any, z: Any) -> None:
+    """z ← Nᴴw."""
+    if how.constrained:
+        for j in range(how.free):
+            put(z, j, dot(at(N, j * how.stride), w, how.size))
+    else:
+        copy(z, w, how.size)
+
+
+@kernel
+def _confine(how: Any, w: Any, q: Any, N: Any, U: Any, D: Any, z: Any, k: Any) -> None:
+    """Bring ‖z‖² down to its bound by z ← z − γSz, which is a small dose of diagonal loading.
+
+    That gives way where the data say least. Plain shrinking would settle on a scaled copy of the unbounded weights,
+    which has lost its nulls; here it only removes what the dose cannot.
+    """
+    free = how.free
+    if energy(w, how.size) - energy(q, how.size) <= how.room:
+        return
+    _free_part(how, w, N, z)
+    clear(k, free)
+    column, largest = U, 0.0
+    for j in range(free):
+        largest = max(largest, D[j])
+    for j in range(free if largest > 0 else 0):
+        add(k, times(dot(column, z, j + 1), D[j] / largest), column, j + 1)
+        column = at(column, (j | (LANES - 1)) + 1)
+    a, b, c = energy(k, free), dot(k, z, free).real, energy(z, free) - how.room
+    if a > 0 and c > 0:
+        gamma = (b - math.sqrt(max(b * b - a * c, 0.0))) / a
+        _move(how, w, -gamma, N, k)
+        c += gamma * (a * gamma - 2 * b)
+    if c > 0:
+        _reproject(how, w, q, N, z, math.sqrt(how.room / (c + how.room)))

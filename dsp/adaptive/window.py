@@ -1,0 +1,42 @@
+"""A kernel's way in and out: the regressor, a window that slides along the signal, and the record of the weights."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..jit import inline, kernel
+from .vectors import at, get, put, vector
+
+
+@kernel
+def lay_out(x: Any, history: Any, room: Any) -> None:
+    """Write the frame x, of shape (n, channels), and then the samples before it into `room`; renew `history`.
+
+    The regressor of sample i then starts at (n − 1 − i)·channels.
+    """
+    (n, channels), line = x.shape, vector(room, history)
+    if channels == 1:  # As a loop of its own, this one is vectorised.
+        samples = x.reshape(n)
+        for i in range(n):
+            put(line, n - 1 - i, samples[i])
+    else:
+        for i in range(n):
+            row = at(line, (n - 1 - i) * channels)
+            for channel in range(channels):
+                put(row, channel, x[i, channel])
+    for i in range(len(history)):
+        put(line, n * channels + i, history[i])
+        history[i] = get(line, i)
+
+
+@inline
+def record(trace: Any, row: int, w: Any, size: int) -> None:
+    """trace[row] ← w."""
+    for i in range(size):
+        trace[row, i] = get(w, i)
+
+
+@inline
+def first_record(how: Any, now: Any, trace: Any) -> int:
+    """The sample of this frame after which the weights are first recorded, or −1."""
+    return -now.count % how.every if len(trace) else -1
