@@ -1,0 +1,190 @@
+"""Dockable cards, and the card that shows one scope."""
+
+from __future__ import annotations
+
+import re
+import threading
+import time
+from pathlib import Path
+
+from PySide6.QtCore import QBuffer, Qt, Signal
+from PySide6.QtGui import QImage, QPixmap
+from PySide6.QtWidgets import (
+    QDockWidget,
+    QFileDialog,
+    QHBoxLayout,
+    QLabel,
+    QMenu,
+    QSizePolicy,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+    QWidgetAction,
+)
+
+from ..blocks import Scope
+from ..blocks.files import replacing
+from ..blocks.scopes.picture import Picture
+from ..blocks.scopes.saving import save_pictures
+from . import theme
+from .panel import Form
+from .plots.view import PictureView
+
+_FORMATS = {"PNG picture (*.png)": "png", "CSV numbers (*.csv)": "csv", "PDF (*.pdf)": "pdf", "SVG (*.svg)": "svg"}
+_REST = 6  # A scope waits this many times as long as its last picture took, so a costly one drops frames.
+_GLANCE = 0.2  # Seconds between pictures of a scope with no new samples, and between changes of its numbers.
+
+
+class Card(QDockWidget):
+    """A dock with a quiet title bar. Dragging the bar moves it."""
+
+    enlarge_clicked = Signal()
+    closed = Signal()
+
+    def __init__(self, title: str, enlargeable: bool = True) -> None:
+        super().__init__(title.replace("&", "&&"))
+        self.bar = QWidget()
+        self.bar.setObjectName("titlebar")
+        self.heading = QLabel(title, textFormat=Qt.TextFormat.PlainText)
+        self.heading.setObjectName("title")
+        self.heading.setToolTip(title)
+        self.heading.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self._row = QHBoxLayout(self.bar)
+        self._row.setContentsMargins(10, 5, 4, 2)
+        self._row.setSpacing(0)
+        self._row.addWidget(self.heading, 1)
+        self.add_button("close", "Close; the View menu brings it back").clicked.connect(self._close)
+        if enlargeable:
+            self.add_button("enlarge", "Fill the window, or go back").clicked.connect(self.enlarge_clicked)
+        self.setTitleBarWidget(self.bar)
+        body = QWidget()
+        body.setObjectName("card")
+        self.column = QVBoxLayout(body)
+        self.column.setContentsMargins(0, 0, 0, 0)
+        self.column.setSpacing(0)
+        self.setWidget(body)
+
+    def add_button(self, icon: str, tip: str) -> QToolButton:
+        button = theme.button(tip, icon)
+        self._row.insertWidget(1, button)
+        return button
+
+    def _close(self) -> None:
+        self.close()
+        self.closed.emit()
+
+
+class ScopeCard(Card):
+    """Shows one scope, and offers its settings and saving.
+
+    Signals:
+        said: a line for the status bar.
+        edited: a setting was changed here, or a marker dragged.
+    """
+
+    said = Signal(str)
+    edited = Signal()
+
+    def __init__(self, scope: Scope) -> None:
+        super().__init__(scope.title)
+        self.scope, self.view = scope, PictureView()
+        self.trouble = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText, margin=6)
+        self.trouble.setObjectName("refusal")
+        self.column.addWidget(self.trouble)
+        self.column.addWidget(self.view, 1)
+        self.trouble.hide()
+        self.view.dragged.connect(self._dragged)
+        self.add_button("save", "Save as a picture or as CSV").clicked.connect(self.ask_to_save)
+        self.form = Form(scope) if scope.parameters() else None
+        if self.form:
+            self._add_settings(self.form)
+        self.redraws = 0
+        self.writers: list[threading.Thread] = []
+        self._position, self._due, self._glanced = -1, 0.0, 0.0
+        self.refresh(settled=True, force=True)
+
+    def refresh(self, settled: bool, force: bool = False) -> None:
+        """Draw the newest picture, if it can be seen and may differ. `settled` says that the graph is at rest."""
+        now, position = time.monotonic(), self.scope.position
+        glance = force or now >= self._glanced + _GLANCE
+        fresh = position != self._position
+        if not force and (now < self._due or not (fresh or glance) or self.visibleRegion().isEmpty()):
+            return
+        began, self._position = time.thread_time(), position
+        try:
+            picture = self.scope.picture(self.view.plot.detail if self.view.plot else 2048)
+            self.view.display(picture, settled and not fresh, numbers=glance)
+        except Exception as error:  # A user's own `draw` may raise anything; the last picture stays.
+            self._complain(f"{self.scope.name} cannot draw: {type(error).__name__}: {error}")
+        else:
+            self.redraws += 1
+            if self.trouble.text().startswith(f"{self.scope.name} cannot draw"):
+                self._complain("")
+        self._due = now + _REST * (time.thread_time() - began)
+        if glance:
+            self._glanced = now
+            if self.form and self.form.isVisible():
+                self.form.follow()
+
+    def ask_to_save(self) -> None:
+        """Ask for a name, and save what is shown at this moment."""
+        moment = self._moment()
+        dialog = QFileDialog(self, f"Save {self.scope.title}", filter=";;".join(_FORMATS))
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        dialog.setDefaultSuffix("png")
+        dialog.selectFile(re.sub(r"\W+", "_", self.scope.title).strip("_").lower())
+        dialog.filterSelected.connect(lambda chosen: dialog.setDefaultSuffix(_FORMATS[chosen]))
+        dialog.fileSelected.connect(lambda name: self._write(Path(name), *moment))
+        dialog.open()
+
+    def _moment(self) -> tuple[QPixmap, Picture]:
+        return self.grab(), self.scope.picture(points=None)
+
+    def _write(self, path: Path, seen: QPixmap, picture: Picture) -> None:
+        image = seen.toImage()
+
+        def write() -> None:
+            try:
+                if path.suffix.lower() == ".png":
+                    save_image(image, path)
+                else:
+                    save_pictures([picture], path)
+            except (OSError, ValueError) as error:
+                self.said.emit(f"Not saved: {error}")
+            else:
+                self.said.emit(f"Saved {path}")
+
+        self.writers.append(threading.Thread(target=write, name="corrflow-save"))
+        self.writers[-1].start()
+
+    def _add_settings(self, form: Form) -> None:
+        menu, holder = QMenu(self), QWidgetAction(self)
+        form.setContentsMargins(10, 8, 10, 0)
+        form.setMinimumWidth(240)
+        form.edited.connect(self.edited)
+        holder.setDefaultWidget(form)
+        menu.addAction(holder)
+        menu.aboutToShow.connect(form.follow)
+        button = self.add_button("settings", "Settings of this scope")
+        button.setMenu(menu)
+        button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+
+    def _dragged(self, refusal: str) -> None:
+        self._complain(refusal)
+        self._position = -1  # The marker has moved, even if the graph is paused.
+        self.edited.emit()
+
+    def _complain(self, words: str) -> None:
+        if words != self.trouble.text():
+            self.trouble.setText(words)
+            self.trouble.setVisible(bool(words))
+
+
+def save_image(image: QImage, path: Path) -> None:
+    """Write a picture in the format that its name gives. An existing file is replaced only by a whole one."""
+    data = QBuffer()
+    if not image.save(data, path.suffix[1:].lower()):  # type: ignore[call-overload]
+        raise OSError(f"{path}: Qt could not encode the picture; try a name that ends with .png")
+    with replacing(path) as temporary:
+        temporary.write_bytes(data.data().data())
