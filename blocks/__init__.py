@@ -4,6 +4,7 @@ from .adaptive import CAP, CAPMCC, CLMS, CMCC, CRLS, CRMCC, FILTERS, AdaptiveFil
 from .arithmetic import Add, Gain, Multiply, Subtract
 from .channels import Select, Stack
 from .conversions import Cast, Conjugate, Decibels, Imag, Magnitude, Real
+from .directions import DirectionScope
 from .files import FileSink, FileSource, read_file, write_file
 from .fixed_filters import FIR, IIR, MovingAverage
 from .meters import MSD, SINR, ErrorPower
@@ -23,7 +24,10 @@ from .scopes import (
     WeightScope,
     save_scopes,
 )
+from .sensors import Align, Declick
 from .steering import Combine, Steer
+from .stft import ISTFT, STFT
+from .subband import SubbandBeamformer
 from .timing import Delay, Head, Skip
 from .vectors import NullSink, VectorSink, VectorSource
 from .waveforms import ChirpSource, ConstantSource, FrequencyShift, ToneSource
@@ -38,10 +42,13 @@ __all__ = [
     "FILTERS",
     "FIR",
     "IIR",
+    "ISTFT",
     "MSD",
     "SINR",
+    "STFT",
     "AdaptiveFilter",
     "Add",
+    "Align",
     "Beampattern",
     "Cast",
     "ChirpSource",
@@ -51,7 +58,9 @@ __all__ = [
     "Constellation",
     "Decibels",
     "Decimate",
+    "Declick",
     "Delay",
+    "DirectionScope",
     "DivergenceError",
     "ErrorPower",
     "FileSink",
@@ -80,6 +89,7 @@ __all__ = [
     "SpectrumScope",
     "Stack",
     "Steer",
+    "SubbandBeamformer",
     "Subtract",
     "SymbolSource",
     "TimeScope",

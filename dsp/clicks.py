@@ -1,0 +1,137 @@
+"""Finding the clicks that strike one sensor of an array, and filling them in by linear prediction."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .checks import Array
+from .jit import inline, kernel
+
+ORDER = 12
+RINGING = 4  # A click's largest prediction error comes within this many samples.
+_WHITE_FLOOR = 1e-5  # Keeps the predictor of a pure tone stable.
+
+
+@kernel
+def repair(raw: Array, clean: Array, cell: int, cells: int, threshold: float, predictor: Array, counts: Array) -> None:
+    """Repair stretches of `cells` cells, as many as fit, and count each sensor's clicks and gaps in `counts`.
+
+    Both arrays are (sensors, samples), and differ only in the ORDER + cell samples of the past with which they begin.
+    The last cell is only looked at.
+
+    A wave crosses the array within one cell, so a true onset raises the prediction error of every sensor
+    within a cell of each other; a click raises that of one.
+    """
+    sensors, size = len(raw), cell * cells
+    errors = np.empty((sensors, size + 2 * cell), raw.dtype)
+    fresh = np.empty(ORDER + 1, raw.dtype)
+    peaks, usual = np.empty((sensors, cells + 2)), np.empty(sensors)
+    shared, scratch = np.empty(cells), np.empty(max(sensors, cells + 2))
+    for start in range(ORDER + cell, raw.shape[1] - size - cell + 1, size):
+        for m in range(sensors):
+            _errors(raw[m, start - cell - ORDER : start + size + cell], predictor, errors[m])
+            for c in range(cells + 2):
+                peaks[m, c] = scratch[c] = _peak(errors[m, c * cell : (c + 1) * cell])
+            usual[m] = _ranked(scratch, cells + 2, cells // 2)
+        for c in range(cells):
+            for m in range(sensors):
+                scratch[m] = max(peaks[m, c], peaks[m, c + 1], peaks[m, c + 2])
+            shared[c] = _ranked(scratch, sensors, sensors // 3)
+        for m in range(sensors):
+            x = clean[m]
+            for c in range(cells):
+                limit = threshold**2 * max(shared[c], usual[m])
+                struck = max(peaks[m, c + 1], peaks[m, c + 2]) > limit
+                for n in range(start + c * cell, start + (c + 1) * cell):
+                    if not math.isfinite(x[n].real + x[n].imag):
+                        x[n] = 0
+                        _errors(x[n - ORDER :], predictor, fresh[:1])
+                        x[n] = -fresh[0]
+                        counts[1, m] += 1
+                    elif struck and _peak(errors[m, n - start + cell :][:RINGING]) > limit:
+                        counts[0, m] += _mend(x[n - ORDER :], predictor, limit, fresh)
+        _fit(clean, start, size, predictor)
+
+
+@kernel
+def _mend(x: Array, predictor: Array, limit: float, errors: Array) -> bool:
+    """Repair x[ORDER] if it is to blame. The raw errors may be large only because of a click that is already gone."""
+    _errors(x, predictor, errors)
+    if _peak(errors[:RINGING]) <= limit:
+        return False
+    first, click, energy = errors[0], errors[0], 1.0
+    for i in range(ORDER):
+        click -= predictor[i].conjugate() * errors[i + 1]
+        energy += abs(predictor[i]) ** 2
+    click /= energy
+    errors[0] -= click
+    for i in range(ORDER):
+        errors[i + 1] += click * predictor[i]
+    if math.isfinite(abs(click)) and _peak(errors) <= limit / 4:  # One sample explains it all: interpolate.
+        x[ORDER] -= click
+        return True
+    if abs(first) ** 2 > limit and abs(x[ORDER] - first) < abs(x[ORDER]):  # A burst: predict, but never add energy.
+        x[ORDER] -= first
+        return True
+    return False
+
+
+@inline
+def _peak(errors: Array) -> float:
+    """The largest |e|², passing over NaN."""
+    peak = 0.0
+    for n in range(len(errors)):
+        power = errors[n].real ** 2 + errors[n].imag ** 2
+        peak = power if power > peak else peak
+    return peak
+
+
+@kernel
+def _errors(x: Array, predictor: Array, out: Array) -> None:
+    for n in range(len(out)):
+        e = x[n + ORDER]
+        for i in range(ORDER):
+            e -= predictor[i] * x[n + ORDER - 1 - i]
+        out[n] = e
+
+
+@inline
+def _ranked(values: Array, count: int, rank: int) -> float:
+    """The value at this rank among the first `count`. An insertion sort, which compiles faster than NumPy's."""
+    for i in range(1, count):
+        value, j = values[i], i
+        while j and values[j - 1] > value:
+            values[j] = values[j - 1]
+            j -= 1
+        values[j] = value
+    return float(values[rank])
+
+
+@inline
+def _fit(clean: Array, start: int, size: int, predictor: Array) -> None:
+    """One predictor for all sensors, by Levinson's recursion on a tapered stretch."""
+    r, tapered = np.zeros(ORDER + 1, clean.dtype), np.zeros(size + ORDER, clean.dtype)
+    for m in range(len(clean)):
+        stretch = clean[m, start : start + size]
+        for n in range(size):
+            tapered[n] = stretch[n] * ((n + 1.0) * (size - n))
+        for lag in range(ORDER + 1):
+            total, later = r[lag], tapered[lag:]
+            for n in range(size):
+                total += later[n] * tapered[n].conjugate()
+            r[lag] = total
+    error = r[0].real * (1 + _WHITE_FLOOR)
+    for i in range(ORDER):
+        predictor[i] = 0
+    for order in range(ORDER if 0 < error < math.inf else 0):
+        reflection = r[order + 1]
+        for i in range(order):
+            reflection -= predictor[i] * r[order - i]
+            tapered[i] = predictor[order - 1 - i].conjugate()
+        reflection /= error
+        for i in range(order):
+            predictor[i] -= reflection * tapered[i]
+        predictor[order] = reflection
+        error *= 1 - abs(reflection) ** 2

@@ -1,0 +1,231 @@
+"""Direction finding: Capon, MUSIC and SRP-PHAT, for narrowband IQ and for wideband recordings."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import SensorArray
+from .checks import Array, count, number, positive
+from .tolerance import field_of_view, spacings
+
+__all__ = ["DirectionFinder", "find_directions"]
+
+METHODS = ("auto", "capon", "music", "srp-phat")
+SPEED_OF_SOUND = 343.0
+_MOST_BINS = 256  # The most telling ones; more add time and no accuracy.
+_PROMINENCE = 0.15  # Of the spectrum's range, for a peak to count as a source.
+
+
+class Direction(NamedTuple):
+    """An angle in degrees, and its level in dB against the strongest direction."""
+
+    angle: float
+    level: float
+
+
+class DirectionFinder:
+    """Gathers the spatial statistics of a stream in bounded memory, and tells where its sources are.
+
+    Every snapshot is scaled to unit length, so a click counts for no more than any other moment. Snapshots that are
+    not finite, and dead sensors, are left out.
+
+    Args:
+        array: the sensors.
+        rate: samples a second of a real, wideband stream.
+        speed: of its waves, in metres a second.
+        wavelength: in metres, for a complex, narrowband stream; then the rate is not needed.
+        band: the lowest and the highest frequency to use, in Hz.
+        memory: the samples over which the past fades; None keeps it all.
+
+    Attributes:
+        angles: the directions that are searched, in degrees. A line of sensors sees only half the circle.
+    """
+
+    def __init__(
+        self,
+        array: SensorArray,
+        rate: float | None = None,
+        *,
+        speed: float = SPEED_OF_SOUND,
+        wavelength: float | None = None,
+        band: tuple[float, float] | None = None,
+        memory: float | None = None,
+    ) -> None:
+        if len(array) < 2:
+            raise ValueError("direction finding needs at least two sensors")
+        self.array, self.narrowband = array, wavelength is not None
+        if wavelength is not None:
+            self._size, self._waves = 1, np.array([1 / positive("wavelength", wavelength)])
+        elif rate is None:
+            raise ValueError("direction finding needs the rate of a real stream, or the wavelength of a complex one")
+        else:
+            crossing = spacings(array)[1] / positive("speed", speed) * positive("rate", rate)
+            self._size = 2 ** round(math.log2(min(max(min(0.032 * rate, 2048), 8 * crossing, 64), 2**16)))
+            frequencies = np.fft.rfftfreq(self._size, 1 / rate)
+            low, high = (0, rate) if band is None else (number("band", edge, 0) for edge in band)
+            self._bins = 2 + np.flatnonzero((frequencies[2:-1] >= low) & (frequencies[2:-1] <= high))
+            if not len(self._bins):
+                raise ValueError(
+                    f"the band from {low:g} to {high:g} Hz holds none of the frequencies that are analysed, "
+                    f"{frequencies[2]:g} to {frequencies[-2]:g} Hz in steps of {frequencies[1]:g}"
+                )
+            self._waves = frequencies[self._bins] / speed
+        self._fading = 1.0 if memory is None else math.exp(-self._size / positive("memory", memory))
+        first, last = field_of_view(array)
+        self._ring = last - first == 360
+        self.angles = np.linspace(first, last, round((last - first) * (10 if self.narrowband else 2)) + 1)
+        self._held = np.zeros((0, len(array)), np.float32)
+        self._sums = np.zeros((2, len(self._waves), len(array), len(array)), complex)  # Of x/‖x‖, and of x/|x|.
+
+    def add(self, x: ArrayLike) -> None:
+        """Take more samples, of shape (n, sensors). A shallow copy made before is not changed."""
+        samples, sensors = np.asarray(x), len(self.array)
+        if samples.shape[1:] != (sensors,):
+            raise ValueError(f"the array has {sensors} sensors, but the samples have the shape {samples.shape}")
+        if np.iscomplexobj(samples) != self.narrowband:
+            raise ValueError("complex samples need a wavelength, and real ones a rate and no wavelength")
+        samples = np.concatenate([self._held, samples])
+        whole = len(samples) // self._size * self._size
+        self._held = samples[whole:].copy()
+        step = max(2**15, self._size)
+        for start in range(0, whole, step):
+            self._gather(samples[start : min(start + step, whole)].T.reshape(sensors, -1, self._size))
+
+    def spectrum(self, method: str = "auto", sources: int | None = None) -> Array:
+        """The power at each of `angles`, with a peak of 1; all zero if nothing has been heard.
+
+        Args:
+            method: "capon", "music" or "srp-phat"; "auto" is MUSIC for narrowband and SRP-PHAT for wideband.
+            sources: the size of MUSIC's signal subspace; by default the eigenvalues decide.
+        """
+        method = self.resolve(method)
+        sensors, R, waves, weights = self._statistics(method)
+        total = np.zeros(len(self.angles))
+        if not len(R):
+            return total
+        values, vectors = np.linalg.eigh(R)
+        if method == "music":
+            emphasis = np.arange(len(sensors)) < len(sensors) - self._rank(values, sources)[:, None]
+        else:
+            emphasis = values if method == "srp-phat" else 1 / (values + (1e-9 if self.narrowband else 1e-2))
+        paths = -2 * np.pi * self.array.delays(self.angles, 1)[sensors]
+        paths -= paths.mean(axis=0)
+        for wave, weight, basis, emphases in zip(waves, weights, vectors, emphasis, strict=True):
+            power = emphases @ np.abs(basis.conj().T @ np.exp(1j * wave * paths)) ** 2 / len(sensors)
+            if method != "srp-phat":
+                # One bin's sharp peak must not outvote all the others.
+                power = 1 / (power + (1e-12 if self.narrowband or method == "capon" else 1e-2))
+                power /= power.max()
+            total += weight * power
+        return total / total.max()
+
+    def directions(self, method: str = "auto", sources: int | None = None) -> list[Direction]:
+        """The `sources` strongest directions, strongest first; by default, all that stand out."""
+        return self.peaks(self.spectrum(method, sources), method, sources)
+
+    def peaks(self, spectrum: Array, method: str = "auto", sources: int | None = None) -> list[Direction]:
+        """As `directions`, from a `spectrum` that was made with the same arguments."""
+        from scipy.signal import find_peaks
+
+        sources = None if sources is None else count("sources", sources)
+        if not np.ptp(spectrum) > 1e-9:
+            return []
+        # Past its ends a line's spectrum is mirrored, and a ring's goes round.
+        n = len(spectrum) - self._ring
+        extended = np.pad(spectrum[:n], n, "wrap" if self._ring else "reflect")
+        sharp = self.narrowband and self.resolve(method) != "srp-phat"
+        shape = np.log(extended) if sharp else extended
+        found, details = find_peaks(shape, prominence=0)
+        inside = (found >= n) & (found < 2 * n)
+        found, prominence = found[inside], details["prominences"][inside]
+        order = np.argsort(-(extended[found] if sharp else prominence), kind="stable")
+        if sources is None and self.narrowband:
+            sources = int(self._rank(np.linalg.eigvalsh(self._statistics("music")[1]), None)[0])
+            order = order[prominence[order] >= min(0.5 if sharp else _PROMINENCE, prominence.max())]
+        elif sources is None:
+            order = order[prominence[order] >= _PROMINENCE * np.ptp(shape)][: len(self.array) - 1]
+        found = found[order[:sources]]
+        before, at, after = shape[found - 1], shape[found], shape[found + 1]
+        offsets = (before - after) / np.minimum(2 * (before - 2 * at + after), -1e-300)
+        angles = self.angles[found - n] + offsets * (self.angles[1] - self.angles[0])
+        # The height of a MUSIC peak says nothing of a source's power.
+        power = self._powers(angles) if sharp else extended[found]
+        levels = 10 * np.log10(power / power.max())
+        angles = 180 - (180 - angles) % 360
+        return [Direction(round(float(angles[i]), 2) + 0.0, float(levels[i])) for i in np.argsort(-levels)]
+
+    def resolve(self, method: str) -> str:
+        """The method that this name stands for."""
+        if method not in METHODS:
+            raise ValueError(f"the direction finder must be one of {', '.join(METHODS)}, not {method!r}")
+        return method if method != "auto" else "music" if self.narrowband else "srp-phat"
+
+    def _gather(self, segments: Array) -> None:
+        """Add segments of shape (sensors, count, size)."""
+        from scipy import fft
+
+        with np.errstate(all="ignore"):
+            if self.narrowband:
+                x = segments.astype(complex)
+            else:
+                x = fft.rfft(segments * np.hanning(self._size + 1)[:-1])[..., self._bins]
+            x = np.ascontiguousarray(x.transpose(2, 0, 1))
+            power = x.real**2 + x.imag**2
+            total = power.sum(axis=1, keepdims=True)
+            x = np.where(np.isfinite(total), x, 0)
+            ages = self._fading ** np.arange(x.shape[2])[::-1]
+            scaled = [x * np.sqrt(np.where(norm > 1e-300, ages / norm, 0)) for norm in (total, power)]
+        fresh = np.array([part @ part.conj().transpose(0, 2, 1) for part in scaled])
+        self._sums = self._sums * self._fading ** len(ages) + fresh
+
+    def _statistics(self, method: str) -> tuple[Array, Array, Array, Array]:
+        """The live sensors; and for the telling bins their covariance with a mean diagonal of 1, waves and weight."""
+        sums = self._sums
+        levels = np.einsum("kmm->m", sums[0]).real
+        sensors = np.flatnonzero(levels > 1e-2 * np.sort(levels)[len(levels) // 2])
+        R = sums[int(method == "srp-phat")][:, sensors][:, :, sensors]
+        diagonal = np.einsum("kmm->km", R).real
+        bins = np.flatnonzero((diagonal > 1e-200).all(axis=1) & (len(sensors) > 1))
+        if not len(bins):
+            return sensors, R[bins], bins, bins
+        # Unequal levels are gain errors in a wideband stream, but in a narrowband one they may be standing waves.
+        scale = np.sqrt(diagonal[bins].mean(axis=1, keepdims=True) if self.narrowband else diagonal[bins])
+        R = R[bins] / (scale[:, :, None] * scale[:, None, :])
+        coherence = (np.abs(R) ** 2).sum(axis=(1, 2)) / len(sensors) - 1
+        # A bin counts less if it holds only noise, or if its waves are too long for the array to resolve.
+        weights = (np.abs(coherence) + 1e-12) * np.minimum(self._waves[bins] * spacings(self.array)[1], 1)
+        best = np.argsort(-weights)[:_MOST_BINS]
+        return sensors, R[best], self._waves[bins[best]], weights[best]
+
+    def _rank(self, values: Array, sources: int | None) -> Array:
+        """How many of each bin's rising eigenvalues belong to sources."""
+        most = values.shape[1] - 1
+        if sources is not None:
+            return np.full(len(values), count(f"sources, for MUSIC on {most + 1} sensors,", sources, 1, most))
+        floor = np.maximum(2 * values[:, :1], (1e-9 if self.narrowband else 0.2) * values[:, -1:])
+        return np.clip((values > floor).sum(axis=1), 1, most)
+
+    def _powers(self, angles: Array) -> Array:
+        """The powers of narrowband sources at these angles, by least squares."""
+        sensors, R, waves, _ = self._statistics("music")
+        separate = np.linalg.pinv(self.array.steering(angles, 1 / waves[0])[sensors], 1e-2)
+        return np.maximum(np.einsum("im,mn,in->i", separate, R[0], separate.conj()).real, 1e-30)
+
+
+def find_directions(
+    x: ArrayLike,
+    array: SensorArray,
+    rate: float | None = None,
+    *,
+    method: str = "auto",
+    sources: int | None = None,
+    **options: Any,
+) -> list[Direction]:
+    """The directions of the sources in `x`, of shape (n, sensors), strongest first. See `DirectionFinder`."""
+    finder = DirectionFinder(array, rate, **options)
+    finder.add(x)
+    return finder.directions(method, sources)
