@@ -7,6 +7,7 @@ from .conversions import Cast, Conjugate, Decibels, Imag, Magnitude, Real
 from .directions import DirectionScope
 from .files import FileSink, FileSource, read_file, write_file
 from .fixed_filters import FIR, IIR, MovingAverage
+from .live import AudioSink, AudioSource, ZMQSink, ZMQSource
 from .meters import MSD, SINR, ErrorPower
 from .per_sample import SampleBlock
 from .random_sources import GaussianSource, ImpulseSource, NoiseSource, SymbolSource
@@ -49,6 +50,8 @@ __all__ = [
     "AdaptiveFilter",
     "Add",
     "Align",
+    "AudioSink",
+    "AudioSource",
     "Beampattern",
     "Cast",
     "ChirpSource",
@@ -98,6 +101,8 @@ __all__ = [
     "VectorSource",
     "Waterfall",
     "WeightScope",
+    "ZMQSink",
+    "ZMQSource",
     "read_file",
     "save_scopes",
     "write_file",

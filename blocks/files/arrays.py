@@ -215,6 +215,13 @@ class NpzReader(ArrayReader):
             for entry in entries:
                 with archive.open(entry) as stream:
                     self.add_stored(entry.filename.removesuffix(".npy"), stream, entry.file_size, entry.filename)
+            # This is how FileSink names the channels of one matrix.
+            if any(entry.filename == "names.npy" and entry.file_size < 1 << 20 for entry in entries):
+                with archive.open("names.npy") as stream, contextlib.suppress(ValueError):
+                    names = np.lib.format.read_array(stream, allow_pickle=False)
+                    if names.dtype.kind == "U" and names.shape == (len(self.columns),):
+                        for column, name in zip(self.columns, names.tolist(), strict=True):
+                            column.name = name
 
 
 class MatReader(ArrayReader):

@@ -8,10 +8,14 @@ from pathlib import Path
 
 from . import audio
 from .arrays import MatReader, NpyReader, NpzReader
-from .npy import NpyWriter
+from .flac import FlacWriter
+from .npy import NpyWriter, NpzWriter
 from .raw import UNTYPED, RawReader, raw_writer
 from .reader import Options, Reader, option
+from .safety import SIGMF_PAIR
 from .samples import SampleType
+from .sigmf_reader import SigmfReader
+from .sigmf_writer import ArchiveWriter, PairWriter
 from .tables.reader import TableReader
 from .tables.text import encoding_of
 from .tables.writer import DELIMITERS, TableWriter
@@ -34,7 +38,11 @@ _FOREIGN = {
 _ARRAYS: dict[str, Callable[[Path, Options], Reader]] = {".npy": NpyReader, ".npz": NpzReader, ".mat": MatReader}
 _WRITERS: dict[str, Callable[[Plan], Writer]] = {
     ".wav": WavWriter,
+    ".flac": FlacWriter,
+    ".sigmf": ArchiveWriter,
+    **dict.fromkeys(SIGMF_PAIR, PairWriter),
     ".npy": NpyWriter,
+    ".npz": NpzWriter,
     **dict.fromkeys(DELIMITERS, TableWriter),
     **dict.fromkeys(UNTYPED, raw_writer),
 }
@@ -42,6 +50,10 @@ _WRITERS: dict[str, Callable[[Plan], Writer]] = {
 
 def open_reader(path: Path, options: Options) -> Reader:
     head = _head(path)
+    if path.suffix.lower() in (".sigmf", *SIGMF_PAIR):
+        return SigmfReader(path)
+    if path.name.lower().endswith((".sigmf.gz", ".sigmf.xz", ".sigmf.zip")):
+        raise ValueError(f"{path}: it is a compressed SigMF archive; unpack it first")
     suffix = next((suffix for mark, suffix in _MARKS.items() if re.match(mark, head, re.DOTALL)), path.suffix.lower())
     for mark, problem in _FOREIGN.items():
         if re.match(mark, head, re.DOTALL):

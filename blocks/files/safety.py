@@ -115,6 +115,7 @@ def write_error(path: PathLike, error: OSError, outcome: str = "") -> OSError:
     """The same kind of error, in words that name the file and the fix."""
     full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
     advice = "; free some space, or write to another disk" if full else ""
-    clear = type(error)(f"{path}: cannot write it: {error.strerror or error}{advice}{outcome}")
+    reason = os.strerror(error.errno) if error.errno else error
+    clear = type(error)(f"{path}: cannot write it: {reason}{advice}{outcome}")
     clear.errno = error.errno
     return clear

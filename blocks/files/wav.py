@@ -107,9 +107,8 @@ class WavWriter(RawWriter):
             + struct.pack("<4sI", b"data", _UNSTATED)
         )
 
-    def pad(self) -> None:
-        with contextlib.suppress(OSError):  # On a full disk; readers do without it.
-            self._file.write(bytes(self._size % 2))
+    def trailer(self) -> bytes:
+        return bytes(self._size % 2)
 
 
 def _chunk(name: bytes, content: bytes) -> bytes:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import warnings
 from collections.abc import Mapping, Sequence
@@ -13,6 +14,7 @@ from ...runtime import Frame, Stream, Tag
 from .samples import SampleType
 
 _REFRESH_BYTES = 1 << 16
+_ROOM = 4096  # A disk frees whole blocks.
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,7 @@ class RowWriter(Writer):
         return size // each, size - size % each
 
     def begin(self, file: Path) -> None:
-        self._file = io.FileIO(file, "r+" if self.count else "w")
+        self._file = io.FileIO(file, "r+" if self.count else "w+")
         try:
             self._refresh()
         except BaseException:
@@ -129,18 +131,40 @@ class RowWriter(Writer):
 
     def finish(self) -> None:
         with self._file:
-            self._refresh()
-            self._file.truncate()
-            self.pad()
+            self._wanted = 0
+            try:
+                self._seal()
+            except OSError:
+                if not self._wanted:
+                    raise
+                # The disk is full. The last samples make room for the trailer, without which none could be read.
+                rows = self.count
+                self.count = max(0, rows - (self._wanted + _ROOM) * rows // max(self._size, 1) - 1)
+                self._size = self._size * self.count // max(rows, 1)
+                with contextlib.suppress(OSError):
+                    self._seal()
+                raise
 
-    def pad(self) -> None:
-        """Hook: write what must follow the last row."""
+    def trailer(self) -> bytes:
+        """Hook: what must follow the last row, where rows are of one length. It may read `_file`."""
+        return b""
+
+    def _seal(self) -> None:
+        self._refresh()
+        self._file.truncate()
+        trailer = self.trailer()
+        self._wanted = len(trailer)
+        self._refresh()
+        self._put(trailer)
+
+    def _put(self, data: bytes) -> None:
+        done = 0
+        while done < len(data):
+            done += self._file.write(data[done:])
 
     def _refresh(self) -> None:
         """Bring the header up to date, so that even a process that is killed leaves nearly all its samples."""
-        header, done = self.header(), 0
         self._file.seek(0)
-        while done < len(header):
-            done += self._file.write(header[done:])
-        self._file.seek(done + self._size)
+        self._put(self.header())
+        self._file.seek(self._size, io.SEEK_CUR)
         self._refreshed = self._size
