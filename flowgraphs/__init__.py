@@ -2,5 +2,18 @@
 
 from .diagram import save_diagram
 from .montecarlo import Ensemble, Statistics, Sweep, monte_carlo, sweep
+from .scenarios import SCENARIOS, beamforming, sysid
+from .summary import summarize
 
-__all__ = ["Ensemble", "Statistics", "Sweep", "monte_carlo", "save_diagram", "sweep"]
+__all__ = [
+    "SCENARIOS",
+    "Ensemble",
+    "Statistics",
+    "Sweep",
+    "beamforming",
+    "monte_carlo",
+    "save_diagram",
+    "summarize",
+    "sweep",
+    "sysid",
+]

@@ -69,8 +69,12 @@ class Script:
     def has_main(self) -> bool:
         return b"__main__" in self._source
 
-    def find(self, names: dict[str, Any]) -> Target | None:
-        """The graph among the file's names, or else the function that makes one."""
+    def find(self, names: dict[str, Any], guess: bool) -> Target | None:
+        """The graph among the file's names, or else the function that makes one.
+
+        Args:
+            guess: take a lone function even if nothing shows that it makes a graph.
+        """
         if self.choice:
             if not (isinstance(found := names.get(self.choice), Flowgraph) or callable(found)):
                 raise ValueError(f"{self.path} defines no graph or function named {self.choice!r}")
@@ -86,7 +90,7 @@ class Script:
             or {n: f for n, f in functions.items() if "Flowgraph" in str(f.__annotations__.get("return"))}
             or {n: f for n, f in functions.items() if n in (*_USUAL_NAMES, self.path.stem)}
             or {n: f for n, f in functions.items() if "Flowgraph" in f.__code__.co_names}
-            or (functions if len(functions) == 1 else {})
+            or (functions if guess and len(functions) == 1 else {})
         )
         if len(set(candidates.values())) <= 1:
             return next(iter(candidates.values()), None)

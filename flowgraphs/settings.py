@@ -6,6 +6,7 @@ import ast
 import difflib
 import inspect
 import re
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from .. import dsp
 from ..runtime import Flowgraph, Parameter
+from ..runtime.stream import DTYPES
 
 _TRUTH = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
 
@@ -59,15 +61,28 @@ def arguments_of(build: Callable[..., Any]) -> dict[str, inspect.Parameter]:
 
 def take_arguments(build: Callable[..., Any], settings: Mapping[str, str]) -> tuple[dict[str, Any], dict[str, str]]:
     """The values for a function's arguments, and the settings that are left for its graph."""
-    arguments = {name.lower(): argument for name, argument in arguments_of(build).items()}
-    arguments |= arguments_of(build)
+    arguments = arguments_of(build)
+    any_case = {name.lower(): argument for name, argument in arguments.items()}
     values, rest = {}, {}
     for name, text in settings.items():
-        if argument := arguments.get(name) or arguments.get(name.lower()):
+        if argument := arguments.get(name) or any_case.get(name.lower()):
             values[argument.name] = _argument_value(argument, text)
         else:
             rest[name] = text
+    for name, argument in arguments.items():
+        if argument.default is argument.empty and name not in values:
+            raise ValueError(f"{getattr(build, '__name__', build)}() needs a value for {name}; add --set {name}=VALUE")
     return values, rest
+
+
+def reseed(graph: Flowgraph, seed: int) -> None:
+    """Give each source that has a `seed` its own, derived from this one, and start it afresh."""
+    sources = [block for block in graph.blocks if not block.inputs and hasattr(block, "seed")]
+    if not sources:
+        warnings.warn(f"--seed has no effect: {graph.name} has no random source", stacklevel=2)
+    for source, child in zip(sources, np.random.SeedSequence(seed).generate_state(len(sources)), strict=True):
+        source.seed = int(child)  # type: ignore[attr-defined]
+        source.reset()
 
 
 def apply_settings(graph: Flowgraph, settings: Mapping[str, str], arguments: Iterable[str] = ()) -> None:
@@ -107,7 +122,11 @@ def _argument_value(argument: inspect.Parameter, text: str) -> Any:
     takes_text = bool(re.search(r"\bstr\b", str(annotation)))
     if isinstance(default, dsp.noise.Law) and not takes_text:
         return dsp.noise.parse(text)
-    if isinstance(default, str) and text.lower() in _TRUTH:
+    if isinstance(default, str) and text.lower() in (*_TRUTH, "none"):
+        return text
+    if "DTypeLike" in str(annotation):
+        if text not in map(str, DTYPES):
+            raise ValueError(f"--set {argument.name}={text}: choose from {', '.join(map(str, DTYPES))}")
         return text
     value = _literal(text)
     if isinstance(default, list | tuple) and not isinstance(value, list | tuple):

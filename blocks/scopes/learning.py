@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -115,7 +116,8 @@ class WeightScope(Scope):
         title: str = "",
     ) -> None:
         super().__init__(inputs, title=title)
-        self.reference, self.reference_name, self.part, self.limits = reference, reference_name, part, limits
+        self.reference, self.reference_name, self.part = reference, reference_name, part
+        self._y = Axis(limits=limits)
 
     def clear(self, *streams: Stream) -> None:
         if self.reference is not None:
@@ -138,7 +140,7 @@ class WeightScope(Scope):
             curves += (
                 Curve(self.reference_name, np.arange(len(true)), show(true), style="rings" if stems else "dashed"),
             )
-        axes = Axis("Tap", limits=(-0.5, count - 0.5), whole=True), Axis(label, limits=self.limits)
+        axes = Axis("Tap", limits=(-0.5, count - 0.5), whole=True), replace(self._y, label=label)
         return Picture(self.title, *axes, curves, tuple(self.markers))
 
 
@@ -184,7 +186,7 @@ class Beampattern(Scope):
         super().__init__(inputs, title=title)
         if not 0 < wavelength < math.inf:
             raise ValueError(f"wavelength must be a positive number, not {wavelength!r}")
-        self.array, self.optimum, self.polar, self.limits = array, optimum, polar, limits
+        self.array, self.optimum, self.polar, self._y = array, optimum, polar, Axis("Gain", "dB", limits)
         named = directions if isinstance(directions, dict) else {f"{angle:g}°": angle for angle in directions}
         self.markers = [Marker(name, float(angle)) for name, angle in named.items()]
         # A line of sensors along x cannot tell front from back.
@@ -203,7 +205,7 @@ class Beampattern(Scope):
         curves = self._curves([(port, port, *self._pattern(frame)) for port, frame in self.newest().items()])
         if (optimum := self.optimum) is not None:
             curves += (Curve("optimum", *self._pattern(np.asarray(optimum)), style="dashed"),)
-        axes = Axis("Direction", "deg", (-self._reach, self._reach)), Axis("Gain", "dB", self.limits)
+        axes = Axis("Direction", "deg", (-self._reach, self._reach)), self._y
         return Picture(self.title, *axes, curves, tuple(self.markers), polar=self.polar)
 
     def _pattern(self, w: Frame) -> tuple[Frame, Frame]:

@@ -26,6 +26,11 @@ class Axis:
     limits: tuple[float, float] | None = None
     whole: bool = False
 
+    def __post_init__(self) -> None:
+        limits = self.limits
+        if limits is not None and not (np.shape(limits) == (2,) and -math.inf < limits[0] < limits[1] < math.inf):
+            raise ValueError(f"limits must be a lower and a higher finite number, not {limits!r}")
+
     @property
     def text(self) -> str:
         return f"{self.label} ({self.unit})" if self.unit else self.label

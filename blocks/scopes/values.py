@@ -74,9 +74,11 @@ class Histogram(Scope):
         title: str = "",
     ) -> None:
         super().__init__(inputs, title=title, samples=samples)
-        if limits is not None and not (len(limits) == 2 and -math.inf < limits[0] < limits[1] < math.inf):
-            raise ValueError(f"limits must be a lower and a higher finite number, not {limits!r}")
-        self.bins, self.limits, self.log = whole("bins", bins, minimum=1, maximum=100_000), limits, log
+        self.bins, self.limits, self.log = (
+            whole("bins", bins, minimum=1, maximum=100_000),
+            Axis(limits=limits).limits,
+            log,
+        )
 
     def draw(self) -> Picture:
         parts = [(port, *part) for port, frame in self.newest().items() for part in real_parts(port, frame)]
