@@ -47,7 +47,7 @@ def show(
         OSError: no window can open; `display_problem()` says so beforehand.
     """
     if size is not None:
-        size = whole("the width", size[0], 320, 16384), whole("the height", size[1], 240, 16384)
+        size = whole("the width", size[0], 640, 16384), whole("the height", size[1], 400, 16384)
     transport = Transport(graph, samples, None if screenshot and pace == "auto" else pace, frame, threads)
     if screenshot and samples is None and transport.never_ends:
         raise ValueError(f"{graph.name} never ends, so a screenshot needs a number of samples")

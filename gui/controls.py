@@ -47,6 +47,8 @@ class Scale:
         if parameter.log:
             low = low if low is not None and low > 0 else min(abs(around), high or math.inf) / 100
             high = max(abs(around), low) * 100 if high is None else high
+            if low == parameter.above:
+                low *= (high / low) ** (1 / _NOTCHES)
         else:
             reach = 4 * abs(around)
             low = min(-reach, (high or 0) - reach) if low is None else low

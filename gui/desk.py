@@ -1,4 +1,4 @@
-"""The cards' arrangement: one large scope on top, with the diagram behind it, and the others in a row below."""
+"""The cards' arrangement: one large scope on top, or the diagram in its place, and the others in a row below."""
 
 from __future__ import annotations
 
@@ -27,6 +27,7 @@ class Desk(QMainWindow):
         self.setContentsMargins(8, 8, 0, 0)
         self.cards: list[Card] = []
         self._diagram = diagram
+        diagram.closed.connect(lambda: self.show_diagram(False))
         self._row: list[Card] = []
         self._before: QByteArray | None = None
         plots = [card for card in scopes if card.view.plot]
@@ -37,6 +38,8 @@ class Desk(QMainWindow):
         for card in plots:
             if card is not self._top:
                 self._put_below(self._adopt(card))
+        if self._top is not diagram:
+            self.splitDockWidget(self._top, self._adopt(diagram), _ACROSS)
         for index, card in enumerate(self._readings):
             beside = self._readings[index - 1] if index else self._top
             if index < 2:
@@ -44,8 +47,7 @@ class Desk(QMainWindow):
             else:
                 self.tabifyDockWidget(beside, self._adopt(card))
         if self._top is not diagram:
-            self.tabifyDockWidget(self._top, self._adopt(diagram))
-            self._top.raise_()
+            diagram.hide()
 
     def add(self, card: Card) -> None:
         """Put a new card in the lower row."""
@@ -65,22 +67,29 @@ class Desk(QMainWindow):
 
     def bring_up(self, card: Card) -> None:
         self._go_back()
+        if card in (self._top, *self._readings) and card.isHidden() and self._top is not self._diagram:
+            self.show_diagram(False)
         card.show()
         card.raise_()
 
-    def flip(self) -> None:
-        """Between the diagram and the large scope."""
-        self.bring_up(self._diagram if self._diagram.visibleRegion().isEmpty() else self._top)
+    def show_diagram(self, shown: bool) -> None:
+        """The diagram takes the place of the large scope, as it needs the width."""
+        self._go_back()
+        self._diagram.setVisible(shown)
+        if self._top is not self._diagram:
+            for card in (self._top, *self._readings):
+                card.setVisible(not shown)
+        QTimer.singleShot(0, self, self.share_out)
 
     def share_out(self) -> None:
         """Give the cards their proportions."""
         row = [card for card in self._row if not card.visibleRegion().isEmpty()] or self._row[:_IN_A_ROW]
-        top = self._diagram if self._top.visibleRegion().isEmpty() else self._top
+        top = self._diagram if self._top.isHidden() else self._top
         if row:
             upper = round(self.height() * (0.4 if self._top is self._diagram else 0.62))
             self.resizeDocks([top, row[0]], [upper, self.height() - upper], _DOWN)
             self.resizeDocks(row, [self.width() // len(row)] * len(row), _ACROSS)
-        if self._readings:
+        if self._readings and not self._readings[0].isHidden():
             self.resizeDocks([top, self._readings[0]], [self.width() - _READINGS_WIDTH, _READINGS_WIDTH], _ACROSS)
 
     def enlarge(self, card: Card) -> None:

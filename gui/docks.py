@@ -53,7 +53,10 @@ class Card(QDockWidget):
         self._row.setContentsMargins(10, 5, 4, 2)
         self._row.setSpacing(0)
         self._row.addWidget(self.heading, 1)
-        self.add_button("close", "Close; the View menu brings it back").clicked.connect(self._close)
+        self._buttons = QHBoxLayout()
+        self._row.addLayout(self._buttons)
+        self.close_button = self.add_button("close", "Close")
+        self.close_button.clicked.connect(self._close)
         if enlargeable:
             self.add_button("enlarge", "Fill the window, or go back").clicked.connect(self.enlarge_clicked)
         self.setTitleBarWidget(self.bar)
@@ -66,7 +69,7 @@ class Card(QDockWidget):
 
     def add_button(self, icon: str, tip: str) -> QToolButton:
         button = theme.button(tip, icon)
-        self._row.insertWidget(1, button)
+        self._buttons.insertWidget(0, button)
         return button
 
     def _close(self) -> None:
@@ -123,6 +126,7 @@ class ScopeCard(Card):
         self._due = now + _REST * (time.thread_time() - began)
         if glance:
             self._glanced = now
+            self._place_legend()
             if self.form and self.form.isVisible():
                 self.form.follow()
 
@@ -137,6 +141,19 @@ class ScopeCard(Card):
         dialog.filterSelected.connect(lambda chosen: dialog.setDefaultSuffix(_FORMATS[chosen]))
         dialog.fileSelected.connect(lambda name: self._write(Path(name), *moment))
         dialog.open()
+
+    def _place_legend(self) -> None:
+        """Beside the title if there is room, which leaves the plot a line taller."""
+        legend, title = self.view.legend, self.heading.sizeHint().width()
+        room = self.width() - title - self._buttons.sizeHint().width() - 40
+        if (fits := 0 < self.view.legend_width < room) != (legend.parent() is self.bar):
+            if fits:
+                self._row.insertWidget(1, legend, 1000)
+            else:
+                self.view.column.insertWidget(0, legend)
+            self.heading.setMinimumWidth(title + 6 if fits else 0)
+            legend.setWordWrap(not fits)
+            legend.setVisible(bool(legend.text()))
 
     def _moment(self) -> tuple[QPixmap, Picture]:
         return self.grab(), self.scope.picture(points=None)

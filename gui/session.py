@@ -34,6 +34,8 @@ def run_window(
     _start_qt()
     window, loop = Window(transport, command, job), QEventLoop()
     window.resize(QSize(*size) if size else QSize(1280, 720) if screenshot else window.sizeHint())
+    if QApplication.platformName() == "offscreen":
+        window.move(40, 40)  # Clear of the imaginary pointer, which would light a button.
     window.closed.connect(loop.quit)
     interrupts: list[int] = []
     watch = QTimer(window, interval=_LAYOUT_MS)

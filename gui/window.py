@@ -55,6 +55,7 @@ class Window(QMainWindow):
         super().__init__()
         self.transport, self.graph = transport, transport.graph
         self.setWindowTitle(f"{self.graph.name} – corrflow")
+        self.setMinimumSize(640, 400)
         self.setPalette(theme.palette())
         self.setStyleSheet(theme.STYLE)
         self.command = CommandLine(self.graph, command)
@@ -157,7 +158,7 @@ class Window(QMainWindow):
             self.banner.say("\n".join([str(error), *getattr(error, "__notes__", ())]), error)
             troubled |= {error.block: "failed"} if isinstance(error, BlockError) else {}
         elif troubled and not self._notice:
-            self.banner.say(f"{', '.join(troubled)} diverged; the rest go on. Lower the step, then Reset.")
+            self.banner.say(f"{', '.join(troubled)} diverged; the rest go on. A smaller step starts it again.")
         else:
             self.banner.say(self._notice)
         counts = [
@@ -166,6 +167,7 @@ class Window(QMainWindow):
         if (hint := "   ·   ".join(counts) or self._hint()) != self.hint.text():
             self.hint.setText(hint)
         self.toolbar.refresh()
+        self.diagram_action.setChecked(not self.diagram_card.isHidden())
         self.progress.refresh()
         self.panel.follow()
         self.command.note()
@@ -228,6 +230,8 @@ class Window(QMainWindow):
 
     def _build_toolbar(self, job: bool, copyable: bool) -> None:
         bar = self.toolbar = Toolbar(self.transport, repeatable=not job)
+        self.diagram_action = bar.add("Diagram", "Show or hide the diagram", ["D"], self._toggle_diagram)
+        self.diagram_action.setCheckable(True)
         if copyable:
             bar.add("Copy command", "Copy the settings as a command line", ["Ctrl+Shift+C", "C"], self.copy_command)
         self.view_menu = QMenu(self)
@@ -236,12 +240,14 @@ class Window(QMainWindow):
         view.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
         view.setMenu(self.view_menu)
         bar.addWidget(view)
-        bar.shortcut("Show the diagram, or the scope in front of it", ["D"], self.desk.flip)
         bar.shortcut("Save the scope under the pointer", ["Ctrl+S"], self._save_scope)
         bar.shortcut("Close", ["Ctrl+Q", "Ctrl+W"], self.close)
         bar.add("Keys", "List the keyboard shortcuts", ["F1", "?"], self._list_keys)
         self.addActions(bar.shortcuts)
         self.addToolBar(bar)
+
+    def _toggle_diagram(self) -> None:
+        self.desk.show_diagram(self.diagram_card.isHidden())
 
     def _offer_scopes(self, port: Port, where: QPoint) -> None:
         menu = QMenu(self)
@@ -260,7 +266,8 @@ class Window(QMainWindow):
 
     def _list_cards(self) -> None:
         self.view_menu.clear()
-        self.view_menu.addActions([card.toggleViewAction() for card in (*self.desk.cards, self.panel_card)])
+        cards = (*self.desk.cards, self.panel_card)
+        self.view_menu.addActions([card.toggleViewAction() for card in cards if card is not self.diagram_card])
 
     def _save_scope(self) -> None:
         seen = [card for card in self.scopes if not card.visibleRegion().isEmpty()]

@@ -17,7 +17,7 @@ from .items import Label
 from .plot import Plot
 from .ranges import ticks
 
-_SIDE, _TOP, _FOOT = 64, 30, 38  # Pixels kept round the dial for its labels.
+_SIDE, _TOP, _FOOT = 64, 30, 24  # Pixels kept round the dial for its labels.
 
 
 class PolarPlot(Plot):
@@ -112,10 +112,10 @@ class PolarPlot(Plot):
             grid.lineTo(self._at(angle, radius))
             self._bearings.append(Label(self.canvas, f"{angle}°".replace("-", "−")))
             self._outside(self._bearings[-1], angle, 7)
-        foot = self._centre.y() + (halves - 1) * radius + 20
-        for words, side in ((f"Angle: {self._axes[0].text}", -1), (f"Radius: {self._axes[1].text}", 1)):
-            self._labels.append(Label(self.canvas, words))
-            self._labels[-1].place(QPointF(self._centre.x() + side * max(radius / 2, 70), foot), 0.5, 0, self.area)
+        title = Label(self.canvas, f"{self._axes[1].text} against {self._axes[0].label.lower()}")
+        corner = self._centre + QPointF(-22, 4) if halves == 1 else QPointF(0, height - 4)
+        title.place(corner, 1, halves - 1, self.area)
+        self._labels.append(title)
         rim = self._arc(radius)
         if last - first < 360:
             rim.lineTo(self._centre)

@@ -21,7 +21,7 @@ from .ranges import Range, Span, extremes, ticks
 
 _FAR = 20000.0  # Pixels. Qt's rasteriser overflows on points much further out.
 _SIDES = ("bottom", "left")
-_TICK_ROOM = (62, 24)  # The fewest pixels between ticks, on each side.
+_TICK_ROOM = (58, 24)  # The fewest pixels between ticks, on each side.
 
 
 class StraightPlot(Plot):
@@ -167,7 +167,7 @@ class StraightPlot(Plot):
             start, size = (area.bottom(), -area.height()) if side else (area.left(), area.width())
             self._scale[side] = (size or 1) / (span[1] - span[0])
             self._offset[side] = start - span[0] * self._scale[side]
-            room = max(_TICK_ROOM[side] * (0.4 if axis.whole and not side else 1), abs(size) / 14)
+            room = max(_TICK_ROOM[side] * (0.4 if axis.whole and not side else 1), abs(size) / 11)
             marks = ticks(span, abs(size) / room, axis.whole, axis.unit == "deg")
             for value, _ in marks:
                 pixel = math.floor(value * self._scale[side] + self._offset[side]) + 0.5
@@ -180,6 +180,7 @@ class StraightPlot(Plot):
             if title != self._titles[side]:
                 self._titles[side] = title
                 ruler.setLabel(html.escape(title), color=theme.FAINT)
+                ruler.resizeEvent()  # Centres the new title.
             # The width only grows, as a plot that changed its size with each new range would shake.
             if side:
                 needed = 28 + max((metrics.horizontalAdvance(words) for _, words in marks), default=0)

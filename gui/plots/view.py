@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 
 from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QTextDocument
 from PySide6.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 from ...blocks.scopes.picture import Curve, Picture, Reading
@@ -28,21 +29,22 @@ class PictureView(QWidget):
         self.picture: Picture | None = None
         self.plot: Plot | None = None
         self.legend, self.readings = QLabel(), QLabel()
-        self._column = QVBoxLayout(self)
-        self._column.setContentsMargins(0, 0, 0, 0)
-        self._column.setSpacing(0)
+        self.column = QVBoxLayout(self)
+        self.column.setContentsMargins(0, 0, 0, 0)
+        self.column.setSpacing(0)
         for label in (self.legend, self.readings):
             label.setTextFormat(Qt.TextFormat.RichText)
             label.setWordWrap(True)
             label.setContentsMargins(10, 0, 10, 0)
-            label.setAlignment(Qt.AlignmentFlag.AlignTop)
             label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-            self._column.addWidget(label)
+            self.column.addWidget(label)
             label.hide()
+        self.readings.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.legend.setToolTip("Click a name to hide or show its curve")
         self.legend.linkActivated.connect(self._toggle)
         self._hidden: set[str] = set()
         self._keyed: object = None
+        self.legend_width = 0.0  # On one line.
 
     def display(self, picture: Picture, settled: bool = False, numbers: bool = True) -> None:
         """Show a picture. Numbers cannot be read at the rate of curves, so `numbers=False` leaves them as they are."""
@@ -60,6 +62,9 @@ class PictureView(QWidget):
             if picture.image and levels:
                 keys.append(_colour_bar(picture.image.scale.text, *levels))
             _write(self.legend, "&nbsp;&nbsp; ".join(keys))
+            line = QTextDocument(defaultFont=theme.font(12))
+            line.setHtml(self.legend.text())
+            self.legend_width = line.idealWidth()
         if numbers:
             _write(self.readings, _inline(picture.readings) if self.plot else _table(picture.readings))
 
@@ -71,7 +76,7 @@ class PictureView(QWidget):
         if plot:
             plot.hidden = self._hidden
             plot.dragged.connect(self.dragged)
-            self._column.addWidget(plot, 1)
+            self.column.addWidget(plot, 1)
 
     def _key(self, index: int, curve: Curve) -> str:
         off = curve.name in self._hidden
