@@ -21,7 +21,6 @@ from ..flowgraphs.settings import apply_settings, arguments_of, reseed, split_se
 from ..flowgraphs.summary import save_all_scopes, scopes_of, summary_text
 from ..runtime import Flowgraph
 from ..runtime.stream import whole
-from .jobs import run_job
 from .messages import print_json, warn
 
 _SAMPLES = 10_000  # For an endless graph that suggests no count.
@@ -110,10 +109,10 @@ class _Launch:
             options["pace"] = args.pace
         if not self.headless and (problem := gui.display_problem(screenshot=bool(args.screenshot))):
             self._do_without_window(graph, problem)
-        if options.get("samples") is None and (self.headless or args.screenshot) and graph.endless:
+        if options.get("samples") is None and (self.headless or args.screenshot) and graph._built().endless():
             options["samples"] = getattr(graph.controls, "samples", _SAMPLES)
         if self.headless:
-            run_job(graph, **options)
+            graph.run(**options)
             return
         words = ["corrflow", "run", args.target, *(["--seed", str(args.seed)] if args.seed is not None else [])]
         command = shlex.join([*words, *(word for line in args.set for word in ("--set", line))])
