@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from tqdm import tqdm
 
@@ -19,8 +20,8 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--live", action="store_true", help="open the scopes while it runs")
 
 
-def run_job(graph: Flowgraph, live: bool = False, samples: int | None = None) -> None:
-    """Run a graph to its end, in the window or under a progress bar."""
+def run_job(graph: Flowgraph, live: bool = False, samples: int | None = None, **options: Any) -> None:
+    """Run a graph to its end, in the window or under a progress bar. `options` are those of `Flowgraph.start`."""
     if live:
         from .. import gui
 
@@ -29,7 +30,7 @@ def run_job(graph: Flowgraph, live: bool = False, samples: int | None = None) ->
         else:
             gui.show(graph, samples=samples, job=True)
             return
-    graph.start(samples)
+    graph.start(samples, **options)
     try:
         # The bar shows only on a terminal, and only once the job has taken a moment.
         with tqdm(desc=graph.name, unit=" samples", unit_scale=True, disable=None, delay=0.5, leave=False) as bar:

@@ -144,6 +144,11 @@ class Block(Tunable):
         if not self._driver.resetting:
             self._driver.restart(name for name, member in self._members().items() if isinstance(member, State))
 
+    @property
+    def stopping(self) -> bool:
+        """Whether a stop, Ctrl-C or a failure is ending the run. A block that waits inside `work` should give up."""
+        return self._driver.stopping is not None and self._driver.stopping()
+
     def connected(self, name: str) -> bool:
         """Whether anything reads this output. It can change between frames."""
         return name in self._driver.connected

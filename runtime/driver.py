@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections import namedtuple
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,6 +27,7 @@ class Driver:
         self.block = block
         self.ready = False
         self.resetting = False
+        self.stopping: Callable[[], bool] | None = None  # Set while a run has the block open.
         self.connected: frozenset[str] = frozenset()
         self.schedule: list[tuple[int, dict[str, Any]]] = []
         self.new_tags: list[Tag] = []  # Offsets count from the start of what the present call returns.
@@ -36,6 +37,9 @@ class Driver:
         self._held_tags: list[Tag] = []
         self._declared: tuple[Stream, ...] = ()
         self._shapes: list[tuple[np.dtype[Any], tuple[int, ...]]] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "stopping": None}
 
     def prepare(self, streams: Sequence[Stream | None]) -> tuple[Stream, ...]:
         """Set the block up for these inputs, unless it already is, and return its output streams."""

@@ -156,6 +156,11 @@ class Flowgraph:
         return self.running and self._scheduler is not None and self._scheduler.pacer.paused
 
     @property
+    def endless(self) -> bool:
+        """Whether a run without `samples` would go on until it is stopped, even if every live source ended."""
+        return bool(self._built().endless())
+
+    @property
     def error(self) -> BaseException | None:
         """What ended the last run, if it failed."""
         return self._scheduler.error if self._scheduler else None

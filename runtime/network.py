@@ -15,7 +15,7 @@ from .plan import Plan
 
 # The default frame is as long as keeps the widest stream's frame in the processor's cache.
 _FRAME_BYTES = 1 << 20
-_FRAME_RANGE = (64, 65536)
+_SHORTEST, _LONGEST = 64, 65536
 BUFFER_LIMIT_BYTES = 1 << 29
 
 
@@ -45,16 +45,8 @@ class Network:
 
     def begin(self, samples: int | None, frame: int | None, threads: int) -> None:
         """Set the sizes and bounds of one run."""
-        if frame is None:
-            widest = max(
-                (b.stream.width * b.stream.dtype.itemsize / self._thinning(b) for b in self.buffers), default=1
-            )
-            frame = min(max(int(_FRAME_BYTES / widest), _FRAME_RANGE[0]), _FRAME_RANGE[1])
-        for buffer in self.buffers:
-            if not buffer.closed:
-                buffer.capacity = frame * threads
+        self._size_frames(frame, threads)
         for node in self.nodes.values():
-            node.take = max(1, frame // math.ceil(max([1, *(ratio or 1 for ratio in node.ratios)])))
             node.note_readers()
         for node in self.sources:
             node.first = node.count
@@ -142,14 +134,21 @@ class Network:
             {self.nodes[block]: self.plan.speed[block] if self.plan.root[block] is root else None for block in stage},
         )
 
-    @staticmethod
-    def _thinning(buffer: Buffer) -> float:
-        """Input samples of the writer for each sample in this buffer."""
-        writer = buffer.writer
-        if not isinstance(writer, Node):
-            return 1
-        ratio = next(ratio for ratio, buffers in zip(writer.ratios, writer.outlets, strict=True) if buffer in buffers)
-        return max(1, 1 / float(ratio or 1))
+    def _size_frames(self, frame: int | None, threads: int) -> None:
+        """`frame` counts samples of the fastest stream. Slower ones get their share, so that no queue builds up."""
+        speed, root = self.plan.speed, self.plan.root
+        fastest: dict[Block, float] = {}
+        for block in self.nodes:
+            fastest[root[block]] = max(float(speed[block]), fastest.get(root[block], 0))
+        shares = {node: float(speed[block]) / fastest[root[block]] for block, node in self.nodes.items()}
+        if frame is None:
+            sizes = [b.stream.width * b.stream.dtype.itemsize * share for n, share in shares.items() for b in n.reads]
+            frame = min(max(2 ** int(math.log2(_FRAME_BYTES / max(sizes, default=1))), _SHORTEST), _LONGEST)
+        for node, share in shares.items():
+            node.take = math.ceil(frame * share)
+            for buffer in node.reads:
+                if not buffer.closed:
+                    buffer.capacity = node.take * threads
 
 
 def _grow(buffer: Buffer) -> None:

@@ -74,6 +74,7 @@ class Scheduler:
             except Exception as error:
                 raise failure(block, error, block.position) from error
             self._opened[block] = True
+            block._driver.stopping = self._ending_early
 
     def close(self, block: Block) -> None:
         """Close one block, once. If that fails, the run has failed, and the rest are aborted."""
@@ -88,6 +89,8 @@ class Scheduler:
             error = failure(block, cause, block.position)
             error.__cause__ = cause
             self._fail(error)
+        finally:
+            block._driver.stopping = None
 
     def pause(self, allow: int = 0) -> None:
         with self._turn:
@@ -115,6 +118,9 @@ class Scheduler:
             self._stopping = True
             self.aborted |= abort
             self._wake()
+
+    def _ending_early(self) -> bool:
+        return self._stopping or self.interrupted or self.error is not None
 
     def _wake(self) -> None:
         self._changes += 1

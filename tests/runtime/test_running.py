@@ -8,7 +8,7 @@ import pytest
 
 from corrflow.blocks import Add, Gain, Head, NullSink, Skip, VectorSink, VectorSource
 from corrflow.runtime import Block, BlockError, Flowgraph, GraphError, Sink, Source, Stream, network
-from toys import Count, Diary, Every, FailAt, Hold, Total, chain
+from toys import Count, Diary, Every, FailAt, Hold, Repeat, Total, chain
 
 
 def test_a_second_run_carries_on_and_reset_starts_afresh():
@@ -226,3 +226,32 @@ def test_a_stream_can_be_watched_while_the_graph_runs():
     graph.stop()
     assert watcher.data.tolist() == [10, 12, 14]
     assert diary.events == ["open", "close"]
+
+
+def test_a_block_that_waits_learns_that_the_run_is_stopping():
+    inside = threading.Event()
+
+    class Patient(Sink):
+        def work(self, x):
+            inside.set()
+            while not self.stopping:
+                time.sleep(0.001)
+
+    patient = Patient()
+    graph = Flowgraph().connect(Count(), patient).start()
+    assert graph.endless
+    inside.wait()
+    assert not patient.stopping
+    graph.stop()
+    assert not patient.stopping
+
+
+def test_no_queue_builds_up_behind_a_slower_stream():
+    source, leads = Count(), []
+
+    class Watch(Sink):
+        def work(self, x):
+            leads.append(source.position - self.position)
+
+    Flowgraph().connect(source, Every(64), Gain(1), Repeat(64), Watch()).run(100_000, frame=100)
+    assert max(leads) < 600
