@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -250,5 +251,5 @@ class Control(QWidget):
 
 def caption(name: str) -> str:
     """An attribute's name as a label."""
-    words = name.replace("_", " ")
+    words = re.sub(r"(?<=[a-z]{3})(?=\d+$)", " ", name).replace("_", " ")
     return words[:1].upper() + words[1:]

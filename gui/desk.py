@@ -12,7 +12,7 @@ from .docks import Card, ScopeCard
 _AREA = Qt.DockWidgetArea.LeftDockWidgetArea
 _ACROSS, _DOWN = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
 _IN_A_ROW = 3  # Further scopes go behind these, as tabs.
-_READINGS_WIDTH = 190
+_READINGS_WIDTH = (170, 250)
 
 
 class Desk(QMainWindow):
@@ -90,7 +90,8 @@ class Desk(QMainWindow):
             self.resizeDocks([top, row[0]], [upper, self.height() - upper], _DOWN)
             self.resizeDocks(row, [self.width() // len(row)] * len(row), _ACROSS)
         if self._readings and not self._readings[0].isHidden():
-            self.resizeDocks([top, self._readings[0]], [self.width() - _READINGS_WIDTH, _READINGS_WIDTH], _ACROSS)
+            width = min(max(_READINGS_WIDTH[0], *(card.bar_width for card in self._readings)), _READINGS_WIDTH[1])
+            self.resizeDocks([top, self._readings[0]], [self.width() - width - 16, width], _ACROSS)
 
     def enlarge(self, card: Card) -> None:
         """Let one card fill the desk; a second time, put the others back."""

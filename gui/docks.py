@@ -35,20 +35,34 @@ _REST = 6  # A scope waits this many times as long as its last picture took, so 
 _GLANCE = 0.2  # Seconds between pictures of a scope with no new samples, and between changes of its numbers.
 
 
+class _Title(QLabel):
+    """Ends in an ellipsis where it does not fit."""
+
+    def __init__(self, words: str) -> None:
+        super().__init__(words, textFormat=Qt.TextFormat.PlainText)
+        self._words = words
+        self.setObjectName("title")
+        self.setToolTip(words)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+
+    def sizeHint(self) -> QSize:
+        return QSize(self.fontMetrics().horizontalAdvance(self._words) + 2, super().sizeHint().height())
+
+    def resizeEvent(self, event: object) -> None:
+        self.setText(self.fontMetrics().elidedText(self._words, Qt.TextElideMode.ElideRight, self.width()))
+
+
 class Card(QDockWidget):
     """A dock with a quiet title bar. Dragging the bar moves it."""
 
     enlarge_clicked = Signal()
     closed = Signal()
 
-    def __init__(self, title: str, enlargeable: bool = True) -> None:
+    def __init__(self, title: str) -> None:
         super().__init__(title.replace("&", "&&"))
         self.bar = QWidget()
         self.bar.setObjectName("titlebar")
-        self.heading = QLabel(title, textFormat=Qt.TextFormat.PlainText)
-        self.heading.setObjectName("title")
-        self.heading.setToolTip(title)
-        self.heading.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.heading = _Title(title)
         self._row = QHBoxLayout(self.bar)
         self._row.setContentsMargins(10, 5, 4, 2)
         self._row.setSpacing(0)
@@ -57,8 +71,8 @@ class Card(QDockWidget):
         self._row.addLayout(self._buttons)
         self.close_button = self.add_button("close", "Close")
         self.close_button.clicked.connect(self._close)
-        if enlargeable:
-            self.add_button("enlarge", "Fill the window, or go back").clicked.connect(self.enlarge_clicked)
+        self.enlarge_button = self.add_button("enlarge", "Fill the window, or go back")
+        self.enlarge_button.clicked.connect(self.enlarge_clicked)
         self.setTitleBarWidget(self.bar)
         body = QWidget()
         body.setObjectName("card")
@@ -66,6 +80,11 @@ class Card(QDockWidget):
         self.column.setContentsMargins(0, 0, 0, 0)
         self.column.setSpacing(0)
         self.setWidget(body)
+
+    @property
+    def bar_width(self) -> int:
+        """What the whole title and the buttons need."""
+        return self.heading.sizeHint().width() + self._buttons.sizeHint().width() + 16
 
     def add_button(self, icon: str, tip: str) -> QToolButton:
         button = theme.button(tip, icon)
@@ -105,6 +124,7 @@ class ScopeCard(Card):
         self.writers: list[threading.Thread] = []
         self._position, self._due, self._glanced = -1, 0.0, 0.0
         self.refresh(settled=True, force=True)
+        self.enlarge_button.setVisible(self.view.plot is not None)
 
     def refresh(self, settled: bool, force: bool = False) -> None:
         """Draw the newest picture, if it can be seen and may differ. `settled` says that the graph is at rest."""
@@ -145,15 +165,15 @@ class ScopeCard(Card):
     def _place_legend(self) -> None:
         """Beside the title if there is room, which leaves the plot a line taller."""
         legend, title = self.view.legend, self.heading.sizeHint().width()
-        room = self.width() - title - self._buttons.sizeHint().width() - 40
+        room = self.width() - self.bar_width - 32
         if (fits := 0 < self.view.legend_width < room) != (legend.parent() is self.bar):
             if fits:
                 self._row.insertWidget(1, legend, 1000)
             else:
                 self.view.column.insertWidget(0, legend)
-            self.heading.setMinimumWidth(title + 6 if fits else 0)
             legend.setWordWrap(not fits)
             legend.setVisible(bool(legend.text()))
+        self.heading.setMinimumWidth(title + 8 if fits else 0)
 
     def _moment(self) -> tuple[QPixmap, Picture]:
         return self.grab(), self.scope.picture(points=None)

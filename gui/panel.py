@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Sequence
 from inspect import getdoc, signature
 
 from PySide6.QtCore import QSize, Qt, QTimer, Signal
 from PySide6.QtWidgets import QLabel, QLineEdit, QPushButton, QScrollArea, QVBoxLayout, QWidget
 
-from ..blocks import Scope
-from ..runtime import Block, Tunable
+from ..blocks import AdaptiveFilter, Scope
+from ..runtime import Block, Flowgraph, Tunable
 from . import theme
 from .controls import Control, caption
 
@@ -113,12 +112,17 @@ class Panel(QScrollArea):
 
     edited = Signal()
 
-    def __init__(self, controls: Tunable | None, blocks: Sequence[Block]) -> None:
+    def __init__(self, graph: Flowgraph) -> None:
         super().__init__(widgetResizable=True)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        blocks = sorted(blocks, key=lambda block: isinstance(block, Scope))
+        # A subgraph's own parameters are among the settings, though it is not among the blocks.
+        members = dict.fromkeys([*graph.blocks, *(owner for owner, _ in graph.settings().values())])
+        controls = graph.controls
+        blocks = sorted((member for member in members if member is not controls), key=_rank)
         owners = [owner for owner in (controls, *blocks) if owner and (owner.parameters() or buttons_of(owner))]
-        self.sections = {owner: Section(owner, "Whole graph" if owner is controls else owner.name) for owner in owners}
+        self.sections = {
+            owner: Section(owner, caption(graph.name) if owner is controls else owner.name) for owner in owners
+        }
         self.search = QLineEdit(placeholderText="Find a parameter", clearButtonEnabled=True)
         self.search.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.search.textChanged.connect(self._narrow)
@@ -135,7 +139,7 @@ class Panel(QScrollArea):
             section.edited.connect(self.edited)
             shown += len(owner.parameters())
             plain = not controls and shown <= _AT_A_GLANCE and not isinstance(owner, Scope)
-            section.heading.setChecked(owner is owners[0] or plain)
+            section.heading.setChecked(owner is owners[0] or owner is blocks[0] or plain)
         column.addStretch()
         self.search.setVisible(shown > _AT_A_GLANCE)
         self.setWidget(sheet)
@@ -157,6 +161,13 @@ class Panel(QScrollArea):
     def _narrow(self, words: str) -> None:
         for section in self.sections.values():
             section.narrow(words)
+
+
+def _rank(owner: Tunable) -> tuple[bool, ...]:
+    """Filters come first, the robust ones before the others; scopes and blocks with nothing to turn come last."""
+    parameters = owner.parameters()
+    turnable = any(parameter.kind is not object for parameter in parameters.values())
+    return not isinstance(owner, AdaptiveFilter), "sigma" not in parameters, not turnable, isinstance(owner, Scope)
 
 
 def buttons_of(owner: Tunable) -> list[str]:

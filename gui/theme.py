@@ -29,6 +29,7 @@ QPushButton:hover, QPushButton:focus {{ background: {TINT}; }}
 QPushButton:pressed, QPushButton:checked {{ background: {ACCENT}; border-color: {ACCENT}; color: {PAPER}; }}
 QPushButton#word {{ padding: 2px 6px; }}
 QLineEdit {{ background: {PAPER}; border: 1px solid {LINE}; border-radius: 4px; padding: 2px 4px; }}
+QComboBox, QSpinBox {{ background: {PAPER}; }}
 QLineEdit:focus {{ border-color: {ACCENT}; }}
 QLineEdit:read-only {{ background: {DESK}; color: {FAINT}; }}
 QSlider {{ min-height: 16px; }}

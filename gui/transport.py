@@ -70,7 +70,7 @@ class Transport:
 
     @property
     def state(self) -> State:
-        if self.busy or self.graph.running:
+        if self.busy or self.graph.running or self._thread.ident is None:
             return "paused" if self._holding else "running"
         return "failed" if self.error else "finished"
 

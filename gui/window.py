@@ -219,7 +219,8 @@ class Window(QMainWindow):
         self.setCentralWidget(centre)
 
     def _build_panel(self) -> None:
-        self.panel, self.panel_card = Panel(self.graph.controls, self._blocks), Card("Controls", enlargeable=False)
+        self.panel, self.panel_card = Panel(self.graph), Card("Controls")
+        self.panel_card.enlarge_button.hide()
         self.panel.edited.connect(self._edited)
         self.panel_card.column.addWidget(self.panel)
         self.panel_card.setAllowedAreas(Qt.DockWidgetArea.LeftDockWidgetArea | Qt.DockWidgetArea.RightDockWidgetArea)

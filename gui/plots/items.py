@@ -38,7 +38,7 @@ class Trace:
         self.line, self.dots = QGraphicsPathItem(parent), QGraphicsPathItem(parent)
         self.style, self.colour, self.leading = curve.style, QColor(curve.colour), leading
         self._width = -1.0
-        self._bold = 2.6 if leading else 1.6 if self.style == "line" else 1.3
+        self._bold = 2.6 if leading else 1.7 if self.style == "line" else 1.3
         self.line.setZValue(2 + leading)
         self.dots.setZValue(2)
         if leading:

@@ -68,9 +68,9 @@ class PolarPlot(Plot):
                 continue
             pin.place(self._centre, self._at(marker.position, self._radius))
             degrees = f"{round(marker.position, 1) + 0.0:g}°".replace("-", "−")
-            pin.label.write(marker.label if "°" in marker.label else f"{marker.label}, {degrees}")
+            pin.label.write(marker.label if "°" in marker.label else f"{marker.label}: {degrees}")
             self._outside(pin.label, marker.position, 11)
-        taken = [pin.label.area.adjusted(-4, -2, 4, 2) for pin in self.pins]
+        taken = [pin.label.area.adjusted(-6, -6, 6, 6) for pin in self.pins]
         taken += [pin.knob.sceneBoundingRect() for pin in self.pins]
         for label in self._bearings:
             label.patch.setVisible(not any(label.area.intersects(area) for area in taken))

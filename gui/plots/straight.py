@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import itertools
 import math
 from typing import Any
 
@@ -15,7 +16,7 @@ from PySide6.QtWidgets import QGraphicsPathItem, QGraphicsPixmapItem
 from ...blocks.scopes.picture import Axis, Marker, Picture
 from ...runtime import Frame
 from .. import theme
-from .items import paint_image
+from .items import Pin, paint_image
 from .plot import Plot
 from .ranges import Range, Span, extremes, ticks
 
@@ -121,23 +122,31 @@ class StraightPlot(Plot):
         for pin in self.pins:
             side = "xy".index(pin.marker.axis)
             pixel = min(max(self._pixels(side, pin.marker.position), -_FAR), _FAR)
-            inset = 8 if pin.marker.move else 0
+            inset = 7 if pin.marker.move else 0
             if side:
-                foot, head = QPointF(area.left(), pixel), QPointF(area.right() - inset, pixel)
+                pin.place(QPointF(area.left(), pixel), QPointF(area.right() - inset, pixel))
             else:
-                foot, head = QPointF(pixel, area.bottom()), QPointF(pixel, area.top() + inset)
-            pin.place(foot, head)
-            pin.label.patch.setVisible(area.adjusted(-1, -1, 1, 1).contains(head))
-            pin.label.write(pin.marker.label)
-            if side:
-                pin.label.place(head - QPointF(inset + 2, 2), 1, 1, area)
-            else:
-                pin.label.place(head + QPointF(0, inset), 0.5, 0, area)
+                pin.place(QPointF(pixel, area.bottom()), QPointF(pixel, area.top() + inset))
+            pin.label.patch.setVisible(area.adjusted(-1, -1, 1, 1).contains(pin.knob.pos()))
+            self._label(pin, pin.marker.label)
+        # Where there is no room for "interferer 1" and "interferer 2", there is for "1" and "2".
+        if any(one.label.area.intersects(other.label.area) for one, other in itertools.combinations(self.pins, 2)):
+            for pin in self.pins:
+                last = pin.marker.label.rpartition(" ")[2]
+                self._label(pin, last if last.isdigit() else pin.marker.label)
 
     def mouseDoubleClickEvent(self, event: Any) -> None:
         if event.button() == Qt.MouseButton.LeftButton:
             self.zoomed = False
             self._resized()
+
+    def _label(self, pin: Pin, words: str) -> None:
+        pin.label.write(words)
+        gap = 7 if pin.marker.move else 1
+        if pin.marker.axis == "y":
+            pin.label.place(pin.knob.pos() - QPointF(gap, 2), 1, 1, self.area)
+        else:
+            pin.label.place(pin.knob.pos() + QPointF(0, gap), 0.5, 0, self.area)
 
     def _pixels(self, side: int, values: Any) -> Any:
         return values * self._scale[side] + (self._offset[side] - self.ranges[side].shift * self._scale[side])

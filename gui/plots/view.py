@@ -117,7 +117,7 @@ def _table(readings: tuple[Reading, ...]) -> str:
     if len(readings) > _BIG_READINGS:
         return "<br>".join(f"{name} <b>{_value(r)}</b>" for name, r in zip(names, readings, strict=True))
     return "".join(
-        f'<p style="margin:0">{name}</p><p style="margin:0 0 8px 0; font-size:{20 if len(r.text) < 12 else 12}px">'
+        f'<p style="margin:12px 0 0 0">{name}</p><p style="margin:0; font-size:{24 if len(r.text) < 12 else 12}px">'
         f"{_value(r)}</p>"
         for name, r in zip(names, readings, strict=True)
     )
