@@ -49,7 +49,7 @@ def show(
     if size is not None:
         size = whole("the width", size[0], 640, 16384), whole("the height", size[1], 400, 16384)
     transport = Transport(graph, samples, None if screenshot and pace == "auto" else pace, frame, threads)
-    if screenshot and samples is None and transport.never_ends:
+    if screenshot and samples is None and graph.endless:
         raise ValueError(f"{graph.name} never ends, so a screenshot needs a number of samples")
     if screenshot:
         check_output(screenshot)

@@ -37,13 +37,13 @@ class Transport:
         self.graph, self.samples, self._frame, self._threads = graph, samples, frame, threads
         sources = [block for block in graph.blocks if isinstance(block, Source)]
         self.real_time = max((stream.rate or 0 for s in sources for stream in s.output_streams), default=0) or None
-        self.never_ends = bool(graph._built().endless()) or any(s.live and s.endless for s in sources)
+        self._never_ends = graph.endless or any(s.live and s.endless for s in sources)
         if isinstance(pace, str) and pace == "auto":
             pace = graph.pace if graph.pace or graph.running else True if self.real_time else WATCHABLE
         self.pace = check_pace(pace)
         if self.pace is True and not self.real_time:
             raise GraphError("real-time pacing needs a sample rate; give a source rate=..., or pace=SAMPLES_A_SECOND")
-        self._hoarders = [block for block in graph.blocks if block.hoards and self.never_ends and samples is None]
+        self._hoarders = [block for block in graph.blocks if block.hoards and self._never_ends and samples is None]
         self._hoard_limit = HOARD_LIMIT_BYTES
         self._holding = graph.paused
         self._error: BaseException | None = None
@@ -121,7 +121,7 @@ class Transport:
     def _carry_on(self) -> None:
         if self.graph.running:
             self.graph.resume()
-        elif self.never_ends and self.graph.progress()[0] == self.samples and not self.error:
+        elif self._never_ends and self.graph.progress()[0] == self.samples and not self.error:
             self._start()
         else:
             self._restart()
