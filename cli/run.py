@@ -21,6 +21,7 @@ from ..flowgraphs.settings import apply_settings, arguments_of, reseed, split_se
 from ..flowgraphs.summary import save_all_scopes, scopes_of, summary_text
 from ..runtime import Flowgraph
 from ..runtime.stream import whole
+from .jobs import run_job
 from .messages import print_json, warn
 
 _SAMPLES = 10_000  # For an endless graph that suggests no count.
@@ -90,6 +91,8 @@ class _Launch:
         """A file's first `graph.run(...)` or `gui.show(...)` becomes the command's run. Later ones are its own."""
         if self.graph is None:
             options |= dict(zip(("samples", "frame"), values, strict=False))
+            if original.__name__ == "show" and (self.headless or options.get("pace") == "auto"):
+                options.pop("pace", None)
             self.run(graph, **{key: options[key] for key in ("samples", "frame", "pace", "threads") if key in options})
         elif self.headless and original.__name__ == "show":
             warn("a further gui.show() was skipped, since there is no window")
@@ -98,7 +101,7 @@ class _Launch:
 
     def run(self, graph: Flowgraph, **options: Any) -> None:
         args, self.graph = self.args, graph
-        if graph.running or graph.error:
+        if graph.running or graph.error or graph.samples:  # The file has used start() on it.
             graph.reset()
         if self.seed is not None:
             reseed(graph, self.seed)
@@ -109,10 +112,10 @@ class _Launch:
             options["pace"] = args.pace
         if not self.headless and (problem := gui.display_problem(screenshot=bool(args.screenshot))):
             self._do_without_window(graph, problem)
-        if options.get("samples") is None and (self.headless or args.screenshot) and graph._built().endless():
+        if options.get("samples") is None and (self.headless or args.screenshot) and graph.endless:
             options["samples"] = getattr(graph.controls, "samples", _SAMPLES)
         if self.headless:
-            graph.run(**options)
+            run_job(graph, **options)
             return
         words = ["corrflow", "run", args.target, *(["--seed", str(args.seed)] if args.seed is not None else [])]
         command = shlex.join([*words, *(word for line in args.set for word in ("--set", line))])
@@ -174,7 +177,8 @@ def _run_script(script: Script, launch: _Launch) -> None:
     ):
         for as_main in (False, True) if script.has_main else (False,):
             names = script.execute(as_main)
-            if launch.graph is None and (target := script.find(names, guess=as_main or not script.has_main)):
+            last_chance = as_main or not script.has_main
+            if launch.graph is None and (target := script.find(names, launch.settings, last_chance)):
                 launch.take(target)
             if launch.graph:
                 break

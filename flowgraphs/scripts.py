@@ -7,11 +7,12 @@ import inspect
 import sys
 import traceback
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 from ..runtime import BlockError, Flowgraph, GraphError
+from .settings import missing_arguments
 
 _MODULE = "__corrflow_script__"
 _USUAL_NAMES = ("graph", "flowgraph", "build", "build_graph", "make_graph")
@@ -69,28 +70,36 @@ class Script:
     def has_main(self) -> bool:
         return b"__main__" in self._source
 
-    def find(self, names: dict[str, Any], guess: bool) -> Target | None:
-        """The graph among the file's names, or else the function that makes one.
+    def find(self, names: dict[str, Any], given: Collection[str], last_chance: bool) -> Target | None:
+        """The graph among the file's names, or else the function or Flowgraph subclass that makes one.
 
         Args:
-            guess: take a lone function even if nothing shows that it makes a graph.
+            given: the arguments for which there are values.
+            last_chance: take a function even if it lacks an argument, or nothing shows that it makes a graph.
         """
         if self.choice:
             if not (isinstance(found := names.get(self.choice), Flowgraph) or callable(found)):
                 raise ValueError(f"{self.path} defines no graph or function named {self.choice!r}")
             return found
         graphs = {name: value for name, value in names.items() if isinstance(value, Flowgraph)}
-        functions = {
+        own: dict[str, Any] = {
             name: value
             for name, value in names.items()
-            if inspect.isfunction(value) and value.__module__ == names["__name__"] and not name.startswith("_")
+            if (inspect.isfunction(value) or (inspect.isclass(value) and issubclass(value, Flowgraph)))
+            and value.__module__ == names["__name__"]
+            and not name.startswith("_")
+            and (last_chance or not missing_arguments(value, given))
         }
         candidates: dict[str, Any] = (
             graphs
-            or {n: f for n, f in functions.items() if "Flowgraph" in str(f.__annotations__.get("return"))}
-            or {n: f for n, f in functions.items() if n in (*_USUAL_NAMES, self.path.stem)}
-            or {n: f for n, f in functions.items() if "Flowgraph" in f.__code__.co_names}
-            or (functions if guess and len(functions) == 1 else {})
+            or {
+                n: f
+                for n, f in own.items()
+                if inspect.isclass(f) or "Flowgraph" in str(f.__annotations__.get("return"))
+            }
+            or {n: f for n, f in own.items() if n in (*_USUAL_NAMES, self.path.stem)}
+            or {n: f for n, f in own.items() if "Flowgraph" in f.__code__.co_names}
+            or (own if last_chance and len(own) == 1 else {})
         )
         if len(set(candidates.values())) <= 1:
             return next(iter(candidates.values()), None)

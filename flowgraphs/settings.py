@@ -7,7 +7,7 @@ import difflib
 import inspect
 import re
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,11 @@ def arguments_of(build: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     return {name: a for name, a in found.items() if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY)}
 
 
+def missing_arguments(build: Callable[..., Any], given: Collection[str]) -> list[str]:
+    """The arguments that have no default and are not given."""
+    return [name for name, a in arguments_of(build).items() if a.default is a.empty and name not in given]
+
+
 def take_arguments(build: Callable[..., Any], settings: Mapping[str, str]) -> tuple[dict[str, Any], dict[str, str]]:
     """The values for a function's arguments, and the settings that are left for its graph."""
     arguments = arguments_of(build)
@@ -69,9 +74,9 @@ def take_arguments(build: Callable[..., Any], settings: Mapping[str, str]) -> tu
             values[argument.name] = _argument_value(argument, text)
         else:
             rest[name] = text
-    for name, argument in arguments.items():
-        if argument.default is argument.empty and name not in values:
-            raise ValueError(f"{getattr(build, '__name__', build)}() needs a value for {name}; add --set {name}=VALUE")
+    if missing := missing_arguments(build, values):
+        title = getattr(build, "__name__", "the function")
+        raise ValueError(f"{title} needs a value for {missing[0]}; add --set {missing[0]}=VALUE")
     return values, rest
 
 

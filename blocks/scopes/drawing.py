@@ -10,11 +10,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .picture import Axis, Curve, Picture
+from .picture import Axis, Curve, Marker, Picture
 
 _PANEL = (6.4, 4.0)  # Inches.
 _DPI = 120
 _LEGEND_COLUMNS = 5
+_MARKER = {"linestyle": ":", "linewidth": 1.2}
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 1.2},
     "dashed": {"linewidth": 1.2, "linestyle": "--"},
@@ -26,8 +27,9 @@ _STYLES: dict[str, dict[str, Any]] = {
 
 
 def figure_of(pictures: Sequence[Picture], title: str = "", size: tuple[int, int] | None = None) -> Figure:
-    """The pictures in a grid. `size` is in pixels."""
-    columns = math.ceil(math.sqrt(len(pictures))) if len(pictures) > 4 else min(2, len(pictures))
+    """The pictures in a grid, with those that are only numbers last. `size` is in pixels."""
+    pictures = sorted(pictures, key=lambda picture: picture.x is None)
+    columns = math.ceil(math.sqrt(len(pictures))) if len(pictures) > 6 else min(2, len(pictures))
     rows = math.ceil(len(pictures) / columns)
     inches = (_PANEL[0] * columns, _PANEL[1] * rows)
     # A given size scales the same layout, so that labels never crowd the plots out.
@@ -39,25 +41,21 @@ def figure_of(pictures: Sequence[Picture], title: str = "", size: tuple[int, int
     for index, picture in enumerate(pictures):
         row, column = divmod(index, columns)
         cell = grid[row, column:] if index == len(pictures) - 1 else grid[row, column]
-        draw(picture, figure.add_subplot(cell, projection="polar" if picture.polar else None))
+        draw(picture, figure.add_subplot(cell))
     return figure
 
 
 def draw(picture: Picture, axes: Any) -> None:
-    """Draw a picture on matplotlib axes, which must be polar if the picture is."""
+    """Draw a picture on matplotlib axes."""
     if picture.x is None or picture.y is None:
         _draw_readings(picture, axes)
         return
-    place = np.radians if picture.polar else np.asarray
-    handles = [_draw_curve(curve, place(curve.x), axes) for curve in picture.curves]
+    handles = [_draw_curve(curve, picture, axes) for curve in picture.curves]
     if image := picture.image:
         low, high = image.scale.limits or (None, None)
         shown = axes.imshow(image.values, extent=image.extent, origin="lower", aspect="auto", vmin=low, vmax=high)
         axes.figure.colorbar(shown, ax=axes, label=_plain(image.scale.text))
-    (_polar_axes if picture.polar else _straight_axes)(picture.x, picture.y, axes)
-    if picture.square:
-        axes.set_aspect("equal", adjustable="datalim")
-    _draw_markers(picture, axes)
+    (_polar_axes if picture.polar else _straight_axes)(picture, picture.x, picture.y, axes)
     readings = "   ".join(f"{reading.label}: {reading.text}" for reading in picture.readings)
     axes.set_title(_plain(picture.title), loc="left")
     axes.set_title(_plain(readings), loc="right", fontsize="small")
@@ -70,50 +68,72 @@ def draw(picture: Picture, axes: Any) -> None:
         axes.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, 0), **style)
 
 
-def _draw_curve(curve: Curve, x: Any, axes: Any) -> Any:
-    if curve.style == "stems":
-        axes.vlines(x, 0, curve.y, color=curve.colour, linewidth=1.2)
-    return axes.plot(x, curve.y, color=curve.colour, **_STYLES[curve.style])[0]
+def _draw_curve(curve: Curve, picture: Picture, axes: Any) -> Any:
+    x, y = curve.x, curve.y
+    if picture.polar and picture.y and picture.y.limits:
+        x, y = _on_plane(x, np.interp(y, picture.y.limits, (0, 1)))
+    elif curve.style == "stems":
+        axes.vlines(x, 0, y, color=curve.colour, linewidth=1.2)
+    return axes.plot(x, y, color=curve.colour, **_STYLES[curve.style])[0]
 
 
-def _straight_axes(x: Axis, y: Axis, axes: Any) -> None:
+def _straight_axes(picture: Picture, x: Axis, y: Axis, axes: Any) -> None:
     for axis, line, set_limits in ((x, axes.xaxis, axes.set_xlim), (y, axes.yaxis, axes.set_ylim)):
         line.set_label_text(_plain(axis.text))
         if axis.limits:
             set_limits(axis.limits)
         if axis.whole:
             line.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.grid(not axes.images, **({} if axes.images else {"alpha": 0.3}))
-
-
-def _polar_axes(x: Axis, y: Axis, axes: Any) -> None:
-    first, last = x.limits or (-180, 180)
-    axes.set(theta_zero_location="N", theta_direction=-1, ylim=y.limits)
-    axes.set_thetalim(math.radians(first), math.radians(last))
-    axes.set_thetagrids(np.arange(first + 30 * (last - first >= 360), last + 1, 30))
-    axes.yaxis.set_major_locator(MaxNLocator(3))
-    axes.tick_params(labelsize="small")
-    axes.text(0, 0.1, _plain(f"Radius: {y.text}"), transform=axes.transAxes, ha="right", fontsize="small")
-    axes.grid(alpha=0.3)
-
-
-def _draw_markers(picture: Picture, axes: Any) -> None:
-    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 1}
+    if not picture.image:
+        axes.grid(alpha=0.3)
+    if picture.square:
+        axes.set_aspect("equal", adjustable="datalim")
     for marker in picture.markers:
-        line = {"color": marker.colour, "linestyle": ":", "linewidth": 1.2}
-        text = {"color": marker.colour, "fontsize": "small", "bbox": box, "in_layout": False}
-        if marker.axis == "y":
-            axes.axhline(marker.position, **line)
-            where = axes.get_yaxis_transform()
-            axes.text(0.99, marker.position, _plain(marker.label), transform=where, ha="right", va="bottom", **text)
-        elif picture.polar:
-            angle = math.radians(marker.position)
-            axes.axvline(angle, **line)
-            axes.text(angle, axes.get_ylim()[1], _plain(marker.label), ha="center", va="top", **text)
-        else:
-            axes.axvline(marker.position, **line)
-            text |= {"transform": axes.get_xaxis_transform(), "rotation": 90, "clip_on": True}
-            axes.text(marker.position, 0.98, _plain(marker.label), ha="right", va="top", **text)
+        _draw_marker(marker, axes)
+
+
+def _polar_axes(picture: Picture, x: Axis, y: Axis, axes: Any) -> None:
+    """A fan on plain axes, since matplotlib's polar axes give half a circle the room of a whole one."""
+    (first, last), (low, high) = x.limits or (-180, 180), y.limits or (0, 1)
+    grid, text = {"color": "0.85", "linewidth": 0.8, "zorder": 0}, {"fontsize": "small", "color": "0.3"}
+    rings = 6 if last - first <= 180 else 3
+    for level in [*(tick for tick in MaxNLocator(rings).tick_values(low, high) if low < tick < high), high]:
+        radius = (level - low) / (high - low)
+        axes.plot(*_on_plane(np.linspace(first, last, 181), radius), **grid)
+        axes.text(radius, -0.03, f"{level:g}".replace("-", "−"), ha="center", va="top", **text)
+    axes.text(-0.05, -0.03, _plain(y.text), ha="right", va="top", **text)
+    for angle in np.arange(first + 30 * (last - first >= 360), last + 1, 30):
+        axes.plot(*_on_plane(angle, np.array([0, 1])), **grid)
+        if all(abs(marker.position - angle) > 8 for marker in picture.markers):
+            _label_rim(angle, f"{angle:g}°", axes, **text)
+    for marker in picture.markers:
+        axes.plot(*_on_plane(marker.position, np.array([0, 1])), color=marker.colour, **_MARKER)
+        label = marker.label if marker.label.endswith("°") else f"{marker.label}, {marker.position:.3g}°"
+        _label_rim(marker.position, label, axes, fontsize="small", color=marker.colour)
+    axes.set(xlim=(-1.25, 1.25), ylim=(-0.15 if last - first <= 180 else -1.15, 1.15), aspect="equal")
+    axes.set_axis_off()
+
+
+def _on_plane(degrees: Any, radius: Any) -> tuple[Any, Any]:
+    return radius * np.sin(np.radians(degrees)), radius * np.cos(np.radians(degrees))
+
+
+def _label_rim(degrees: float, label: str, axes: Any, **style: Any) -> None:
+    x, y = _on_plane(degrees, 1.03)
+    side = "center" if abs(x) < 0.2 else "left" if x > 0 else "right"
+    axes.text(x, y, _plain(label.replace("-", "−")), ha=side, va="bottom" if y > -0.1 else "top", **style)
+
+
+def _draw_marker(marker: Marker, axes: Any) -> None:
+    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 1}
+    text = {"s": _plain(marker.label), "color": marker.colour, "fontsize": "small", "bbox": box, "clip_on": True}
+    if marker.axis == "y":
+        axes.axhline(marker.position, color=marker.colour, **_MARKER)
+        axes.text(0.99, marker.position, transform=axes.get_yaxis_transform(), ha="right", va="bottom", **text)
+    else:
+        axes.axvline(marker.position, color=marker.colour, **_MARKER)
+        text |= {"transform": axes.get_xaxis_transform(), "rotation": 90}
+        axes.text(marker.position, 0.98, ha="right", va="top", **text)
 
 
 def _draw_readings(picture: Picture, axes: Any) -> None:

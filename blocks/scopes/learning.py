@@ -132,10 +132,10 @@ class WeightScope(Scope):
         label, show = _PARTS[part]
         count = max(1, len(true), *map(len, weights.values()))
         stems = count <= _MOST_STEMS
-        # Stems of one tap stand side by side, so that none hides another.
-        shifts = (np.arange(len(weights)) - (len(weights) - 1) / 2) * (0.5 / len(weights) if stems else 0)
-        traces = [(n, n, np.arange(len(w)) + s, show(w)) for (n, w), s in zip(weights.items(), shifts, strict=True)]
-        curves = self._curves(traces, "stems" if stems else "line")
+        curves = self._curves([(port, port, np.arange(len(w)), show(w)) for port, w in weights.items()])
+        if stems:
+            shifts = (np.arange(len(curves)) - (len(curves) - 1) / 2) * 0.5 / len(curves)
+            curves = tuple(replace(c, style="stems", shift=shift) for c, shift in zip(curves, shifts, strict=True))
         if len(true):
             curves += (
                 Curve(self.reference_name, np.arange(len(true)), show(true), style="rings" if stems else "dashed"),

@@ -67,6 +67,7 @@ class Envelope:
             return starts, low.copy()
         # The order inside a stretch is not kept. Following the trend keeps a smooth curve smooth.
         falling = np.append(high[1:] < high[:-1], high[-1] < high[-2])
-        ends = np.minimum(starts + self._size, self._count) - 1
-        values = np.column_stack([np.where(falling, high, low), np.where(falling, low, high)])
-        return np.column_stack([starts, ends]).ravel(), values.ravel()
+        places, values = np.empty((2, 2 * used))
+        places[::2], places[1::2] = starts, np.minimum(starts + self._size, self._count) - 1
+        values[::2], values[1::2] = np.where(falling, high, low), np.where(falling, low, high)
+        return places, values

@@ -10,7 +10,8 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "
 REFERENCE = "#555555"  # True weights, optima, theory and markers.
 
 ALGORITHMS = {"CMCC": BLUE, "CLMS": VERMILION, "CRMCC": GREEN, "CRLS": PURPLE, "CAP": ORANGE, "CAPMCC": SKY}
-CYCLE = (*ALGORITHMS.values(), "#882255", "#999933")
+# Other curves begin with four of Paul Tol's muted colours, so that they do not pass for an algorithm.
+CYCLE = ("#332288", "#999933", "#882255", "#44AA99", *ALGORITHMS.values())
 
 
 def algorithm_colour(name: str) -> str | None:

@@ -45,6 +45,7 @@ class Curve:
         style: "line"; "dashed", for a reference; "points", a cloud of small dots; "stems", a dot on a stalk from zero;
             "rings", open circles, for a reference; "steps", a level centred on each x.
         note: a condition to show beside the name, such as "diverged".
+        shift: added to x for display only, so that curves at the same places stand side by side.
     """
 
     name: str
@@ -53,6 +54,7 @@ class Curve:
     colour: str = REFERENCE
     style: Style = "line"
     note: str = ""
+    shift: float = 0.0
 
     @property
     def label(self) -> str:
@@ -128,10 +130,10 @@ class Picture:
         low, high = self.y.limits if self.polar and self.y and self.y.limits else (-_LARGEST, _LARGEST)
         curves = []
         for curve in self.curves:
-            x, y = _drawable(curve.x, -_LARGEST, _LARGEST), _drawable(curve.y, low, high)
+            x, y = _drawable(curve.x + curve.shift, -_LARGEST, _LARGEST), _drawable(curve.y, low, high)
             if curve.style in ("line", "dashed"):
                 x, y = thin(x, y, points)
-            curves.append(replace(curve, x=x, y=y))
+            curves.append(replace(curve, x=x, y=y, shift=0.0))
         image = self.image and replace(self.image, values=_drawable(self.image.values, -_LARGEST, _LARGEST))
         return replace(self, curves=tuple(curves), image=image)
 
@@ -141,11 +143,13 @@ def thin(x: Frame, y: Frame, points: int) -> tuple[Frame, Frame]:
     if len(y) <= points:
         return x, y
     size = math.ceil(2 * len(y) / points)
-    stretches = np.concatenate([y, np.full(-len(y) % size, np.nan)]).reshape(-1, size)
-    gaps, starts = np.isnan(stretches), np.arange(0, len(y), size)
-    lowest = starts + np.where(gaps, np.inf, stretches).argmin(axis=1)
-    highest = starts + np.where(gaps, -np.inf, stretches).argmax(axis=1)
-    kept = np.unique(np.concatenate([[0, len(y) - 1], lowest, highest]))
+    stretches = np.concatenate([y, y[-1:].repeat(-len(y) % size)]).reshape(-1, size)
+    lows = highs = stretches
+    if (gaps := np.isnan(stretches)).any():
+        lows, highs = np.where(gaps, np.inf, stretches), np.where(gaps, -np.inf, stretches)
+    starts, wanted = np.arange(0, len(y), size), np.zeros(len(y), bool)
+    wanted[starts + lows.argmin(axis=1)] = wanted[starts + highs.argmax(axis=1)] = wanted[0] = wanted[-1] = True
+    kept = np.flatnonzero(wanted)
     return x[kept], y[kept]
 
 
@@ -156,4 +160,6 @@ def decibels(power: Frame) -> Frame:
 
 def _drawable(values: Frame, low: float, high: float) -> Frame:
     values = np.asarray(values, np.float64)
+    if values.size and low <= values.min() and values.max() <= high:
+        return values
     return np.where(np.isfinite(values), values.clip(low, high), np.nan)

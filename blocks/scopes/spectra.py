@@ -6,6 +6,7 @@ import functools
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ...runtime import Frame, Parameter, Stream, action
 from ...runtime.stream import whole
@@ -16,29 +17,34 @@ _RANGE_DB = 140  # Below this, under the strongest bin, there is only rounding e
 
 
 class _Spectral(Scope):
-    """Cuts what is kept into segments that start at multiples of `size`, so that frames do not matter."""
+    """Cuts what is kept into segments that overlap by half, so that the taper hides no sample from all of them.
+
+    Segments start at fixed sample numbers, so frames do not matter.
+    """
 
     def __init__(self, inputs: Inputs, title: str, size: int, segments: int) -> None:
         self.size = whole("size", size, minimum=4, maximum=1 << 20)
+        self._hop = self.size // 2
         super().__init__(inputs, title=title, samples=self._room(segments))
 
     def _room(self, segments: int) -> int:
-        if (segments + 1) * self.size > LONGEST_WINDOW:
+        """So many samples hold exactly this many whole segments, wherever the stream has got to."""
+        if (room := self.size + segments * self._hop - 1) > LONGEST_WINDOW:
             raise ValueError(f"{segments} segments of {self.size} samples pass the limit of {LONGEST_WINDOW} samples")
-        return (segments + 1) * self.size - 1
+        return room
 
-    def _segments(self) -> tuple[dict[str, Frame], int]:
-        """The kept samples that make whole segments, and the number of the sample after them."""
+    def _aligned(self) -> tuple[dict[str, Frame], int]:
+        """The kept samples from the start of the first whole segment, and that sample's number."""
         with self.guard:
             frames, end = self.newest(), self._windows[0].end if self._windows else 0
-        spare = end % self.size
-        count = max(0, len(frames[self.inputs[0]]) - spare) // self.size * self.size
-        return {port: f[len(f) - spare - count : len(f) - spare] for port, f in frames.items()}, end - spare
+        first = end - len(frames[self.inputs[0]])
+        spare = -first % self._hop
+        return {port: frame[spare:] for port, frame in frames.items()}, first + spare
 
     def _density(self, values: Frame) -> Frame:
         """The periodogram of each segment, as (segments, bins). What is not finite counts as zero."""
         taper = _hann(self.size)
-        segments = np.where(np.isfinite(values), values, 0).reshape(-1, self.size) * taper
+        segments = sliding_window_view(np.where(np.isfinite(values), values, 0), self.size)[:: self._hop] * taper
         scale = 1 / (taper @ taper * (self.rate or 1))
         if values.dtype.kind == "c":
             return np.abs(np.fft.fftshift(np.fft.fft(segments), axes=1)) ** 2 * scale
@@ -61,7 +67,7 @@ class _Spectral(Scope):
 class SpectrumScope(_Spectral):
     """Show the power spectral density: one-sided for a real stream, two-sided for a complex one.
 
-    S(f) = the mean of |FFT(hann·segment)|² / (rate·Σ hann²) over the newest segments, which do not overlap
+    S(f) = the mean of |FFT(hann·segment)|² / (rate·Σ hann²) over the newest segments, which overlap by half
 
     Args:
         inputs: a count, or the inputs' names.
@@ -111,22 +117,23 @@ class SpectrumScope(_Spectral):
         super().clear(*streams)
 
     def keep(self, *frames: Frame) -> None:
-        begun = self._windows[0].end % self.size
-        if self.peak_hold and (count := (begun + len(frames[0])) // self.size * self.size):
+        end = self._windows[0].end
+        begun = end if end < self.size else self.size - self._hop + (end - self.size) % self._hop
+        if self.peak_hold and begun + len(frames[0]) >= self.size:
             for port, window, frame in zip(self.inputs, self._windows, frames, strict=True):
                 held = window.read()
-                for name, values in channels(port, np.concatenate([held[len(held) - begun :], frame])[:count]):
+                for name, values in channels(port, np.concatenate([held[len(held) - begun :], frame])):
                     with np.errstate(all="ignore"):
                         self._peaks[name] = np.fmax(self._density(values).max(axis=0), self._peaks.get(name, 0))
         super().keep(*frames)
 
     def draw(self) -> Picture:
-        frames, _ = self._segments()
+        frames, _ = self._aligned()
         traces = []
         for port, frame in frames.items():
             for name, values in channels(port, frame):
                 bins = self._frequencies(values.dtype.kind == "c")[1]
-                levels = _levels(self._density(values).mean(axis=0)) if len(values) else bins[:0]
+                levels = _levels(self._density(values).mean(axis=0)) if len(values) >= self.size else bins[:0]
                 traces.append((port, name, bins[: len(levels)], levels))
         curves, peaks = self._curves(traces), dict(self._peaks)
         curves += tuple(
@@ -143,7 +150,7 @@ class Waterfall(_Spectral):
 
     Args:
         size: samples in a segment.
-        rows: how many segments.
+        rows: how many segments; they overlap by half.
         title: the picture's title.
 
     Ports:
@@ -164,17 +171,17 @@ class Waterfall(_Spectral):
         self.depth = depth
 
     def draw(self) -> Picture:
-        frames, end = self._segments()
+        frames, first = self._aligned()
         frame = frames["x"]
         x, bins = self._frequencies(frame.dtype.kind == "c")
-        first = end - len(frame)
-        y, factor = self._time_axis(first, first + self.rows * self.size)
-        if not len(frame):
+        first += (self.size - self._hop) // 2  # A row stands at the middle of its segment.
+        y, factor = self._time_axis(first, first + self.rows * self._hop)
+        if len(frame) < self.size:
             return Picture(self.title, x, y)
         shown = min(self._streams[0].width, MOST_CHANNELS)
         levels = decibels(np.asarray(sum(self._density(values) for _, values in channels("", frame))) / shown)
         top, half = float(levels[np.isfinite(levels)].max(initial=-400)), (bins[1] - bins[0]) / 2
-        extent = (bins[0] - half, bins[-1] + half, first * factor, end * factor)
+        extent = (bins[0] - half, bins[-1] + half, first * factor, (first + len(levels) * self._hop) * factor)
         image = Image(levels, extent, replace(self._level_axis(), limits=(top - self.depth, top)))
         return Picture(self.title, x, y, markers=tuple(self.markers), image=image)
 

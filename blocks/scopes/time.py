@@ -126,7 +126,9 @@ class TimeScope(Scope):
         crossings = np.flatnonzero(beyond[self._lead :][:starts] > beyond[self._lead - 1 :][:starts])
         if len(crossings):
             sweep = slice(crossings[-1], crossings[-1] + self._size)
-            self._sweep = [np.concatenate([w.read(), f])[sweep] for w, f in zip(self._windows, frames, strict=True)]
+            self._sweep = [
+                np.concatenate([w.read(), f])[sweep].copy() for w, f in zip(self._windows, frames, strict=True)
+            ]
 
     @staticmethod
     def _split(frames: Any) -> list[Frame]:

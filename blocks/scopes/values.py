@@ -90,7 +90,7 @@ class Histogram(Scope):
             outside += len(values) - int(counts.sum())
             traces.append((port, name, (edges[:-1] + edges[1:]) / 2, 10 * np.log10(density) if log else density))
         axes = Axis("Value", limits=limits), Axis("Density", "dB" if log else "")
-        readings = (Reading("Outside", outside, "samples"),)
+        readings = (Reading("Samples outside", outside),)
         return Picture(self.title, *axes, self._curves(traces, "steps"), tuple(self.markers), readings=readings)
 
 

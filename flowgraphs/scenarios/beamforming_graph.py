@@ -85,7 +85,7 @@ def beamforming(
             ("Beams", pair if len(pair) == 2 else adaptive, True),
             ("Patterns", adaptive, False),
         ):
-            beams = blocks.Beampattern(controls.array, shown, polar=polar, limits=(-50, 20)).named(name)
+            beams = blocks.Beampattern(controls.array, shown, polar=polar).named(name)
             watch(graph, controls.link(beams, optimum="optimum", markers="markers"), [block["w"] for block in shown])
         watch(graph, blocks.LearningCurve(adaptive, title="Distance from the optimum").named("Learning"), msd)
         size = blocks.Magnitude()

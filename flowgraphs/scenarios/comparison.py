@@ -62,7 +62,7 @@ def compare(
     graph: Flowgraph, controls: Controls, disturbance: Disturbance, filters: Sequence[blocks.AdaptiveFilter]
 ) -> list[blocks.MSD]:
     """Feed the filters, and measure each one's weights against the optimum with a block named "<FILTER> MSD"."""
-    steady = blocks.Readout(filters, samples=STEADY, db=True, title=f"MSD, last {STEADY} samples").named("Steady MSD")
+    steady = blocks.Readout(filters, samples=STEADY, db=True).named("Steady MSD")
     meters = []
     for block in filters:
         controls.link(block, constraint="constraint")

@@ -146,7 +146,7 @@ def test_peak_hold_remembers_a_burst_until_it_is_cleared():
     now, peak = scope.picture().curves
     assert np.median(peak.y - now.y) > 50
     scope.clear_peaks()
-    scope(signal(64))
+    scope(signal(32))
     np.testing.assert_allclose(*(curve.y for curve in scope.picture().curves))
 
 
@@ -200,7 +200,7 @@ def test_a_csv_holds_every_kept_sample_with_its_time(tmp_path):
 @pytest.mark.parametrize("name", SCOPES)
 def test_every_scope_saves_a_table_with_even_rows(name, tmp_path):
     scope = SCOPES[name]()
-    scope(signal(300, channels=2))
+    scope(signal(1100, channels=2))
     scope.save(tmp_path / "scope.csv")
     rows = read_csv(tmp_path / "scope.csv")
     assert len(rows) > 1

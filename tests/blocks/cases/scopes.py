@@ -6,7 +6,7 @@ from jig import Case, signal
 
 x, z = signal(), signal(dtype=np.complex128, seed=1)
 w, single = signal(channels=5, dtype=np.complex128, seed=2), signal(channels=2, dtype=np.float32)
-SEGMENTS = {"fs": 3.0, "window": "hann", "nperseg": 32, "noverlap": 0, "detrend": False}
+SEGMENTS = {"fs": 3.0, "window": "hann", "nperseg": 32, "noverlap": 16, "detrend": False}
 
 
 def heights(scope):
@@ -45,7 +45,7 @@ CASES = [
     Case(
         lambda: blocks.SpectrumScope(size=32, averages=4),
         [x],
-        lambda a: [db(welch(a[64:192], **SEGMENTS)[1])],
+        lambda a: [db(welch(a[112:192], **SEGMENTS)[1])],
         heights,
         rate=3.0,
     ),
