@@ -64,7 +64,7 @@ class DirectionScope(Scope):
         self.method, self.sources, self.polar = method, sources, polar
         # It checks the arguments now, and gives the axes until the stream's rate is known.
         self._finder = DirectionFinder(array, 1.0, speed=speed, wavelength=wavelength, memory=memory)
-        self._waiting = np.zeros((0, len(array)), float if wavelength is None else complex)
+        self._unused = np.zeros((0, len(array)), float if wavelength is None else complex)
 
     def check(self, name: str, value: int | str) -> int | str:
         if name == "sources" and isinstance(value, int) and value >= len(self.array):
@@ -75,15 +75,15 @@ class DirectionScope(Scope):
         self._finder = DirectionFinder(
             self.array, x.rate, speed=self.speed, wavelength=self.wavelength, band=self.band, memory=self.memory
         )
-        self._waiting = x.zeros(0)
-        self._finder.add(self._waiting)
+        self._unused = x.zeros(0)
+        self._finder.add(self._unused)
 
     def keep(self, x: Frame) -> None:  # type: ignore[override]
-        samples = np.concatenate([self._waiting, x])
+        samples = np.concatenate([self._unused, x])
         ready = len(samples) // _BATCH * _BATCH
         for start in range(0, ready, _BATCH):
             self._finder.add(samples[start : start + _BATCH])
-        self._waiting = samples[ready:].copy()
+        self._unused = samples[ready:].copy()
 
     def directions(self) -> list[Direction]:
         """The sources' angles in degrees and levels in dB, strongest first. It is safe from any thread."""
@@ -106,8 +106,8 @@ class DirectionScope(Scope):
 
     def _search(self) -> tuple[str, Frame, list[Direction]]:
         with self.guard:
-            finder, waiting = copy.copy(self._finder), self._waiting
-        finder.add(waiting)
+            finder, unused = copy.copy(self._finder), self._unused
+        finder.add(unused)
         method, sources = finder.resolve(self.method), count if isinstance(count := self.sources, int) else None
         spectrum = finder.spectrum(method, sources)
         return method, spectrum, finder.peaks(spectrum, method, sources)

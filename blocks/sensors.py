@@ -110,19 +110,19 @@ class Declick(Block):
         True
     """
 
+    multiple = 512
     enabled = Parameter(True, "Whether clicks are repaired. Missing samples always are.")
     threshold = Parameter(4.0, "How far a click stands out.", minimum=1, maximum=1e6, log=True, span=(2, 100))
 
     def __init__(self, crossing: float = 0.0, threshold: float = 4.0, enabled: bool = True) -> None:
         self.threshold, self.enabled = threshold, enabled
-        self._cell = max(16, math.ceil(number("Declick's crossing", crossing, 0, _LONGEST_REACH)) + clicks.RINGING)
-        self._cells = max(8, 512 // self._cell)
-        self.multiple = self._cell * self._cells
+        self._reach = math.ceil(number("Declick's crossing", crossing, 0, _LONGEST_REACH)) + clicks.RINGING
+        self._margin = self._reach + clicks.ORDER
         self._counts = np.zeros((2, 1), np.int64)
 
     def setup(self, x: Stream) -> Stream:
         dtype = np.result_type(x.dtype, np.float64)
-        self._raw, self._clean = np.zeros((2, x.width, clicks.ORDER + self._cell), dtype)
+        self._raw, self._clean = np.zeros((2, x.width, self._margin), dtype)
         self._predictor = np.zeros(clicks.ORDER, dtype)
         self._counts = np.zeros((2, x.width), np.int64)
         return x
@@ -132,25 +132,25 @@ class Declick(Block):
         return self._repair(self._raw)
 
     def flush(self) -> Frame:
-        left = self._raw.shape[1] - self._clean.shape[1]
+        left = self._raw.shape[1] - self._margin
         # Zeros would look like a click on whichever sensor ends furthest from zero; a gap looks like nothing.
-        gap = np.full((len(self._raw), -left % self.multiple + self._cell), np.nan)
+        gap = np.full((len(self._raw), -left % self.multiple + self._margin), np.nan)
         out = self._repair(np.concatenate([self._raw, gap], axis=1))
         self._counts[1] -= len(out) - left
-        self._raw = self._raw[:, : self._clean.shape[1]]
+        self._raw = self._raw[:, : self._margin]
         return out[:left]
 
     def report(self) -> dict[str, Any]:
         return {key: int(n) for key, n in zip(("clicks", "missing"), self._counts.sum(axis=1), strict=True) if n}
 
     def _repair(self, raw: Frame) -> Frame:
-        past, stream = self._clean.shape[1], self.output_streams[0]
-        n = max(raw.shape[1] - past - self._cell, 0) // self.multiple * self.multiple
+        past, stream = self._margin, self.output_streams[0]
+        n = max(raw.shape[1] - 2 * past, 0) // self.multiple * self.multiple
         clean = raw.copy()
         clean[:, :past] = self._clean
         threshold = self.threshold if self.enabled else math.inf
         clicks.repair(
-            np.ascontiguousarray(raw), clean, self._cell, self._cells, threshold, self._predictor, self._counts
+            np.ascontiguousarray(raw), clean, self._reach, self.multiple, threshold, self._predictor, self._counts
         )
         self._raw, self._clean = raw[:, n:].copy(), clean[:, n : n + past].copy()
         out = np.ascontiguousarray(clean[:, past : past + n].T, stream.dtype)

@@ -7,51 +7,46 @@ import math
 import numpy as np
 
 from .checks import Array
-from .jit import inline, kernel
+from .jit import kernel
 
 ORDER = 12
+CELL = 16  # A sensor's usual error is the median of its peaks in spans of this length.
 RINGING = 4  # A click's largest prediction error comes within this many samples.
 _WHITE_FLOOR = 1e-5  # Keeps the predictor of a pure tone stable.
 
 
 @kernel
-def repair(raw: Array, clean: Array, cell: int, cells: int, threshold: float, predictor: Array, counts: Array) -> None:
-    """Repair stretches of `cells` cells, as many as fit, and count each sensor's clicks and gaps in `counts`.
+def repair(raw: Array, clean: Array, reach: int, size: int, threshold: float, predictor: Array, counts: Array) -> None:
+    """Repair as many stretches of `size` samples as fit, and count each sensor's clicks and gaps in `counts`.
 
-    Both arrays are (sensors, samples), and differ only in the ORDER + cell samples of the past with which they begin.
-    The last cell is only looked at.
+    Both arrays are (sensors, samples), and differ only in the ORDER + reach samples of the past with which they begin.
+    Their last ORDER + reach samples are only looked at.
 
-    A wave crosses the array within one cell, so a true onset raises the prediction error of every sensor
-    within a cell of each other; a click raises that of one.
+    A wave crosses the array within `reach` samples, so a true onset raises the prediction error of every sensor within
+    that time; a click raises that of one.
     """
-    sensors, size = len(raw), cell * cells
-    errors = np.empty((sensors, size + 2 * cell), raw.dtype)
-    fresh = np.empty(ORDER + 1, raw.dtype)
-    peaks, usual = np.empty((sensors, cells + 2)), np.empty(sensors)
-    shared, scratch = np.empty(cells), np.empty(max(sensors, cells + 2))
-    for start in range(ORDER + cell, raw.shape[1] - size - cell + 1, size):
+    sensors, cells = len(raw), size // CELL
+    errors, fresh = np.empty((sensors, size + 2 * reach + ORDER), raw.dtype), np.empty(ORDER + 1, raw.dtype)
+    peaks, scratch = np.empty(cells), np.empty(max(sensors, cells))
+    for start in range(ORDER + reach, raw.shape[1] - size - reach - ORDER + 1, size):
         for m in range(sensors):
-            _errors(raw[m, start - cell - ORDER : start + size + cell], predictor, errors[m])
-            for c in range(cells + 2):
-                peaks[m, c] = scratch[c] = _peak(errors[m, c * cell : (c + 1) * cell])
-            usual[m] = _ranked(scratch, cells + 2, cells // 2)
-        for c in range(cells):
-            for m in range(sensors):
-                scratch[m] = max(peaks[m, c], peaks[m, c + 1], peaks[m, c + 2])
-            shared[c] = _ranked(scratch, sensors, sensors // 3)
+            _errors(raw[m, start - reach - ORDER :], predictor, errors[m])
         for m in range(sensors):
-            x = clean[m]
+            x, own = clean[m, start - ORDER :], errors[m, reach:]
             for c in range(cells):
-                limit = threshold**2 * max(shared[c], usual[m])
-                struck = max(peaks[m, c + 1], peaks[m, c + 2]) > limit
-                for n in range(start + c * cell, start + (c + 1) * cell):
-                    if not math.isfinite(x[n].real + x[n].imag):
-                        x[n] = 0
-                        _errors(x[n - ORDER :], predictor, fresh[:1])
-                        x[n] = -fresh[0]
-                        counts[1, m] += 1
-                    elif struck and _peak(errors[m, n - start + cell :][:RINGING]) > limit:
-                        counts[0, m] += _mend(x[n - ORDER :], predictor, limit, fresh)
+                peaks[c] = scratch[c] = _peak(own, c * CELL, CELL + RINGING)
+            usual = threshold**2 * _ranked(scratch, cells, cells // 2)
+            for n in range(size):
+                if not math.isfinite(x[n + ORDER].real + x[n + ORDER].imag):
+                    x[n + ORDER] = 0
+                    _errors(x[n:], predictor, fresh[:1])
+                    x[n + ORDER] = -fresh[0]
+                    counts[1, m] += 1
+                elif peaks[n // CELL] > usual and (peak := _peak(own, n, RINGING)) > usual:
+                    for other in range(sensors):
+                        scratch[other] = _peak(errors[other], n, 2 * reach + RINGING)
+                    if peak > (shared := threshold**2 * _ranked(scratch, sensors, sensors // 3)):
+                        counts[0, m] += _mend(x[n:], predictor, max(usual, shared), fresh)
         _fit(clean, start, size, predictor)
 
 
@@ -59,7 +54,7 @@ def repair(raw: Array, clean: Array, cell: int, cells: int, threshold: float, pr
 def _mend(x: Array, predictor: Array, limit: float, errors: Array) -> bool:
     """Repair x[ORDER] if it is to blame. The raw errors may be large only because of a click that is already gone."""
     _errors(x, predictor, errors)
-    if _peak(errors[:RINGING]) <= limit:
+    if _peak(errors, 0, RINGING) <= limit:
         return False
     first, click, energy = errors[0], errors[0], 1.0
     for i in range(ORDER):
@@ -69,7 +64,9 @@ def _mend(x: Array, predictor: Array, limit: float, errors: Array) -> bool:
     errors[0] -= click
     for i in range(ORDER):
         errors[i + 1] += click * predictor[i]
-    if math.isfinite(abs(click)) and _peak(errors) <= limit / 4:  # One sample explains it all: interpolate.
+    if (
+        math.isfinite(abs(click)) and _peak(errors, 0, ORDER + 1) <= limit / 4
+    ):  # One sample explains it all: interpolate.
         x[ORDER] -= click
         return True
     if abs(first) ** 2 > limit and abs(x[ORDER] - first) < abs(x[ORDER]):  # A burst: predict, but never add energy.
@@ -78,11 +75,11 @@ def _mend(x: Array, predictor: Array, limit: float, errors: Array) -> bool:
     return False
 
 
-@inline
-def _peak(errors: Array) -> float:
-    """The largest |e|², passing over NaN."""
+@kernel
+def _peak(errors: Array, first: int, count: int) -> float:
+    """The largest |e|² in a span, passing over NaN."""
     peak = 0.0
-    for n in range(len(errors)):
+    for n in range(first, first + count):
         power = errors[n].real ** 2 + errors[n].imag ** 2
         peak = power if power > peak else peak
     return peak
@@ -97,7 +94,7 @@ def _errors(x: Array, predictor: Array, out: Array) -> None:
         out[n] = e
 
 
-@inline
+@kernel
 def _ranked(values: Array, count: int, rank: int) -> float:
     """The value at this rank among the first `count`. An insertion sort, which compiles faster than NumPy's."""
     for i in range(1, count):
@@ -109,7 +106,7 @@ def _ranked(values: Array, count: int, rank: int) -> float:
     return float(values[rank])
 
 
-@inline
+@kernel
 def _fit(clean: Array, start: int, size: int, predictor: Array) -> None:
     """One predictor for all sensors, by Levinson's recursion on a tapered stretch."""
     r, tapered = np.zeros(ORDER + 1, clean.dtype), np.zeros(size + ORDER, clean.dtype)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .checks import Array
-from .jit import inline, kernel
+from .jit import kernel
 
 FAULTY_DB = 12.0  # A sensor this far from the others' level is broken, not just uncalibrated.
 _LEAST_LOADING = 1e-6  # Of the mean power; it only keeps the Cholesky factor sound.
@@ -49,12 +49,12 @@ class Subbands:
         return out
 
 
-@inline
+@kernel
 def _power(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
-@inline
+@kernel
 def _output(w: Array, spectra: Array, t: int, k: int) -> complex:
     y = 0j
     for m in range(w.shape[1]):
@@ -91,7 +91,7 @@ def _learn(spectra: Array, w: Array, forgetting: float, R: Array, output: Array)
     return skipped
 
 
-@inline
+@kernel
 def _forward(L: Array, b: Array, out: Array) -> float:
     """Solve L·out = b and return ‖out‖². The diagonal of L holds reciprocals."""
     total = 0.0
@@ -104,7 +104,7 @@ def _forward(L: Array, b: Array, out: Array) -> float:
     return total
 
 
-@inline
+@kernel
 def _loaded_solve(G: Array, loading: float, b: Array, L: Array, v: Array) -> float:
     """Solve (G + loading·I)v = b by Cholesky, and return ‖v‖²."""
     M = len(b)

@@ -3,14 +3,18 @@
 from .diagram import save_diagram
 from .montecarlo import Ensemble, Statistics, Sweep, monte_carlo, sweep
 from .scenarios import SCENARIOS, beamforming, sysid
+from .spatial import ArrayRecording, beamform, locate
 from .summary import summarize
 
 __all__ = [
     "SCENARIOS",
+    "ArrayRecording",
     "Ensemble",
     "Statistics",
     "Sweep",
+    "beamform",
     "beamforming",
+    "locate",
     "monte_carlo",
     "save_diagram",
     "summarize",
