@@ -2,6 +2,7 @@
 
 from .diagram import save_diagram
 from .montecarlo import Ensemble, Statistics, Sweep, monte_carlo, sweep
+from .paper import reproduce_paper
 from .scenarios import SCENARIOS, beamforming, sysid
 from .spatial import ArrayRecording, beamform, locate
 from .summary import summarize
@@ -16,6 +17,7 @@ __all__ = [
     "beamforming",
     "locate",
     "monte_carlo",
+    "reproduce_paper",
     "save_diagram",
     "summarize",
     "sweep",
