@@ -42,10 +42,11 @@ def repair(raw: Array, clean: Array, reach: int, size: int, threshold: float, pr
                     _errors(x[n:], predictor, fresh[:1])
                     x[n + ORDER] = -fresh[0]
                     counts[1, m] += 1
-                elif peaks[n // CELL] > usual and (peak := _peak(own, n, RINGING)) > usual:
+                elif peaks[n // CELL] > usual and _peak(own, n, RINGING) > usual:
                     for other in range(sensors):
                         scratch[other] = _peak(errors[other], n, 2 * reach + RINGING)
-                    if peak > (shared := threshold**2 * _ranked(scratch, sensors, sensors // 3)):
+                    shared = threshold**2 * _ranked(scratch, sensors, sensors // 3)
+                    if _peak(own, n, RINGING) > shared:
                         counts[0, m] += _mend(x[n:], predictor, max(usual, shared), fresh)
         _fit(clean, start, size, predictor)
 
@@ -64,9 +65,8 @@ def _mend(x: Array, predictor: Array, limit: float, errors: Array) -> bool:
     errors[0] -= click
     for i in range(ORDER):
         errors[i + 1] += click * predictor[i]
-    if (
-        math.isfinite(abs(click)) and _peak(errors, 0, ORDER + 1) <= limit / 4
-    ):  # One sample explains it all: interpolate.
+    # If one sample explains every error, interpolate it.
+    if math.isfinite(abs(click)) and _peak(errors, 0, ORDER + 1) <= limit / 4:
         x[ORDER] -= click
         return True
     if abs(first) ** 2 > limit and abs(x[ORDER] - first) < abs(x[ORDER]):  # A burst: predict, but never add energy.
