@@ -1,6 +1,7 @@
 """Ready-made graphs: the scenarios, the jobs on recordings, and Monte Carlo runs."""
 
 from .diagram import save_diagram
+from .identification import Identification, identify
 from .montecarlo import Ensemble, Statistics, Sweep, monte_carlo, sweep
 from .paper import reproduce_paper
 from .scenarios import SCENARIOS, beamforming, sysid
@@ -11,10 +12,12 @@ __all__ = [
     "SCENARIOS",
     "ArrayRecording",
     "Ensemble",
+    "Identification",
     "Statistics",
     "Sweep",
     "beamform",
     "beamforming",
+    "identify",
     "locate",
     "monte_carlo",
     "reproduce_paper",

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from scipy.linalg import toeplitz
+from scipy.signal import firwin, lfilter
+
+from corrflow import blocks
+from corrflow.flowgraphs import identify
+from jig import signal
+
+H = np.array([0.2, 1.0, -0.6, 0.3])
+
+
+def error_db(found, true):
+    return 10 * np.log10(np.sum(abs(found - true) ** 2) / np.sum(abs(true) ** 2))
+
+
+def test_crls_gives_least_squares_and_the_fit_is_as_defined():
+    x = 5 + signal(40_000)
+    d = lfilter(H, 1, x - 5) + 0.3 * signal(len(x), seed=1) - 7
+    result = identify(x, d, 6, algorithm="crls")
+    regressors = toeplitz(x - x.mean(), np.zeros(6))
+    np.testing.assert_allclose(result.impulse_response, np.linalg.lstsq(regressors, d - d.mean())[0], atol=1e-5)
+    assert result.fit_db == pytest.approx(10 * np.log10(d.var() / (d - regressors @ result.impulse_response).var()))
+    assert result.offset == pytest.approx((d - lfilter(result.impulse_response, 1, x))[6:].mean(), abs=1e-3)
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
+def test_one_sided_spikes_move_neither_a_complex_response_nor_its_offset(scale):
+    h = H * np.exp(1j * np.arange(4))
+    x = signal(2000, dtype=complex) + 3j
+    d = lfilter(h, 1, x) + 0.02 * signal(len(x), dtype=complex, seed=1) + (2 - 1j)
+    d[5::20] += 1000
+    result = identify(scale * x, scale * d, 4)
+    assert error_db(result.impulse_response, h) < -45
+    assert result.offset == pytest.approx(scale * (2 - 1j), rel=0.01)
+    assert result.outlier_share == pytest.approx(0.05, abs=0.005)
+
+
+def test_several_inputs_each_get_a_response_and_missing_samples_are_counted():
+    x = signal(3000, channels=2)
+    d = lfilter(H, 1, x[:, 0]) + lfilter(H[::-1], 1, x[:, 1]) + 0.01 * signal(len(x), seed=1)
+    x[1000, 1] = d[2000] = np.nan
+    result = identify(x.astype(np.float32), d, 4)
+    assert error_db(result.impulse_response, np.c_[H, H[::-1]]) < -50
+    assert result.skipped == 4 + 1
+
+
+def test_splices_in_a_band_limited_recording_do_not_blow_the_weights_up():
+    whole = lfilter(firwin(201, 0.2, window=("kaiser", 14)), 1, signal(20_000, dtype=complex))
+    whole /= whole.std()
+    output = lfilter(H, 1, whole)
+    output = output * (1 - 0.03 * abs(output) ** 2) + 0.1 * np.roll(output, -5)  # More than the model can follow.
+    kept = np.arange(len(whole)) % 2500 > 400
+    x, d = whole[kept], output[kept]
+    assert identify(x, d, 8).fit_db > identify(x, d, 8, algorithm="crls").fit_db - 2
+
+
+def test_a_longer_side_is_cut_with_a_warning():
+    x = signal(500)
+    with pytest.warns(UserWarning, match="using the first 400"):
+        result = identify(x, lfilter(H, 1, x)[:400], 4)
+    assert error_db(result.impulse_response, H) < -60
+
+
+@pytest.mark.parametrize(
+    ("x", "d", "options", "words"),
+    [
+        (np.ones(50), signal(50), {}, "input is constant"),
+        (signal(50), np.full(50, np.nan), {}, "output has no finite sample"),
+        (signal(3), signal(3), {}, "use fewer taps"),
+        (signal(50), signal(50, channels=2), {}, "output has 2 channels"),
+        (signal(50), signal(50), {"algorithm": "crls", "step": 0.1}, "crls has no step"),
+        (signal(50), signal(50), {"algorithm": "lms"}, "no algorithm 'lms'"),
+        (blocks.VectorSource(signal(50), 8), blocks.VectorSource(signal(50), 16), {}, "8 Hz .* 16 Hz"),
+    ],
+)
+def test_a_recording_that_cannot_be_identified_is_refused(x, d, options, words):
+    with pytest.raises(ValueError, match=words):
+        identify(x, d, 4, **options)
