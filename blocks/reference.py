@@ -110,7 +110,7 @@ def lookup(name: str) -> Entry:
 
 
 def title_of(family: str) -> str:
-    return family.replace("_", " ").capitalize()
+    return family.upper() if family == "stft" else family.replace("_", " ").capitalize()
 
 
 def markdown() -> str:

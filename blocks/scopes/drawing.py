@@ -31,13 +31,14 @@ def figure_of(pictures: Sequence[Picture], title: str = "", size: tuple[int, int
     pictures = sorted(pictures, key=lambda picture: picture.x is None)
     columns = math.ceil(math.sqrt(len(pictures))) if len(pictures) > 6 else min(2, len(pictures))
     rows = math.ceil(len(pictures) / columns)
-    inches = (_PANEL[0] * columns, _PANEL[1] * rows)
+    heights = [1.0 if pictures[row * columns].x else 0.5 for row in range(rows)]
+    inches = (_PANEL[0] * columns, _PANEL[1] * sum(heights))
     # A given size scales the same layout, so that labels never crowd the plots out.
     dpi = min(size[0] / inches[0], size[1] / inches[1]) if size else _DPI
     figure = Figure((size[0] / dpi, size[1] / dpi) if size else inches, dpi, layout="constrained")
     if title:
         figure.suptitle(_plain(title), fontweight="bold")
-    grid = figure.add_gridspec(rows, columns)
+    grid = figure.add_gridspec(rows, columns, height_ratios=heights)
     for index, picture in enumerate(pictures):
         row, column = divmod(index, columns)
         cell = grid[row, column:] if index == len(pictures) - 1 else grid[row, column]
@@ -141,7 +142,7 @@ def _draw_readings(picture: Picture, axes: Any) -> None:
     axes.set_title(_plain(picture.title), loc="left")
     count = max(len(picture.readings), 4)
     for index, reading in enumerate(picture.readings):
-        style = {"y": 1 - (index + 0.5) / count, "va": "center", "fontsize": min(18, 150 / count)}
+        style = {"y": 1 - (index + 0.5) / count, "va": "center", "fontsize": min(16, 90 / count)}
         axes.text(0.45, s=_plain(reading.label), ha="right", color=reading.colour, **style)
         axes.text(0.5, s=_plain(reading.text), **style)
 

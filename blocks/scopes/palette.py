@@ -7,11 +7,12 @@ import re
 from collections.abc import Sequence
 
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
+INDIGO, OLIVE, WINE, TEAL = "#332288", "#999933", "#882255", "#44AA99"
 REFERENCE = "#555555"  # True weights, optima, theory and markers.
 
 ALGORITHMS = {"CMCC": BLUE, "CLMS": VERMILION, "CRMCC": GREEN, "CRLS": PURPLE, "CAP": ORANGE, "CAPMCC": SKY}
 # Other curves begin with four of Paul Tol's muted colours, so that they do not pass for an algorithm.
-CYCLE = ("#332288", "#999933", "#882255", "#44AA99", *ALGORITHMS.values())
+CYCLE = (INDIGO, OLIVE, WINE, TEAL, *ALGORITHMS.values())
 
 
 def algorithm_colour(name: str) -> str | None:
@@ -20,10 +21,10 @@ def algorithm_colour(name: str) -> str | None:
 
 
 def colours(names: Sequence[str]) -> list[str]:
-    """A colour for each curve of one picture. An algorithm's first curve gets its own; the rest get what is left."""
+    """A colour for each curve of one picture. An algorithm's first curve gets its own, and "noise" is grey."""
     owned: list[str | None] = []
     for name in names:
-        colour = algorithm_colour(name)
+        colour = REFERENCE if name == "noise" else algorithm_colour(name)
         owned.append(None if colour in owned else colour)
     spare = itertools.cycle([colour for colour in CYCLE if colour not in owned])
     return [colour or next(spare) for colour in owned]

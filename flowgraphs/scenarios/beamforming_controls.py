@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import dsp
+from ...blocks.scopes.palette import REFERENCE, WINE
 from ...blocks.scopes.picture import Marker, decibels
 from ...dsp.checks import frozen, number, vector
 from ...runtime import Frame, Parameter
@@ -92,7 +93,12 @@ class BeamformingControls(Controls):
         """A marker that can be dragged for each direction."""
         labels = ["look", *(f"interferer {index}" for index in range(1, len(self._directions)))]
         return [
-            Marker(label, getattr(self, name), move=functools.partial(setattr, self, name))
+            Marker(
+                label,
+                getattr(self, name),
+                REFERENCE if name == "look" else WINE,
+                move=functools.partial(setattr, self, name),
+            )
             for label, name in zip(labels, self._directions, strict=True)
         ]
 

@@ -81,15 +81,12 @@ def beamforming(
     if scopes:
         # The large picture has only the pair that differs by nothing but the kernel, where both are present.
         pair = [block for block in adaptive if block.name in ("CLMS", "CMCC")]
-        for name, shown, polar in (
-            ("Beams", pair if len(pair) == 2 else adaptive, True),
-            ("Patterns", adaptive, False),
-        ):
-            beams = blocks.Beampattern(controls.array, shown, polar=polar).named(name)
+        pair = pair if len(pair) == 2 else adaptive
+        polar = blocks.Beampattern(controls.array, pair, polar=True, title="Beampattern").named("Beams")
+        straight = blocks.Beampattern(controls.array, adaptive, title="All filters").named("Patterns")
+        for beams, shown in ((polar, pair), (straight, adaptive)):
             watch(graph, controls.link(beams, optimum="optimum", markers="markers"), [block["w"] for block in shown])
         watch(graph, blocks.LearningCurve(adaptive, title="Distance from the optimum").named("Learning"), msd)
-        size = blocks.Magnitude()
-        graph.connect(
-            disturbance["v"], size, blocks.TimeScope("noise", samples=3000, label="Magnitude").named("Impulses")
-        )
+        strikes = blocks.TimeScope("noise", samples=3000, label="Magnitude").named("Impulses")
+        graph.connect(disturbance["v"], blocks.Magnitude(), strikes)
     return graph
