@@ -7,6 +7,7 @@ worker has a pipe of its own, so that its death is an end of file, and its work 
 from __future__ import annotations
 
 import contextlib
+import gc
 import multiprocessing
 import os
 import signal
@@ -130,6 +131,7 @@ def _serve(job: Job | bytes, pipe: Connection, inherited: list[Connection]) -> N
     for other in inherited:  # Left open, they would hide the parent's death.
         other.close()
     work: Job = job if isinstance(job, Job) else cloudpickle.loads(job)
+    gc.freeze()  # Each graph is garbage with cycles; collecting it need not walk, and so copy, all that was loaded.
     with contextlib.suppress(EOFError, OSError):
         while True:
             pipe.send(work.run_span(pipe.recv()))

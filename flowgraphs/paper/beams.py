@@ -53,7 +53,9 @@ def beampatterns(lab: Lab) -> Finding:
 
     sinr = {label: float(db(found[f"{label} sinr"].median)) for label in labels}
     ideal = float(db(_sinr(scene, scene.optimum)))
-    gains = dict(zip((f"{angle:g}°:" for angle in scene.angles), db(found["CMCC gains"].median), strict=True))
+    gains = dict(
+        zip((f"{angle:g}°:".replace("-", "−") for angle in scene.angles), db(found["CMCC gains"].median), strict=True)
+    )
     claims = [
         Claim(
             "CMCC has the best beampattern.",

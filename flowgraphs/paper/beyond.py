@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...blocks.scopes.palette import ALGORITHMS, CYCLE
 from ..montecarlo import Ensemble
 from .findings import MSD_LABEL, Claim, Finding, db, legend, listed, panels
 from .identification import ANCHOR, NOISES, RUNS, SAMPLES
@@ -17,6 +18,7 @@ _FREE = [
     Recipe("CRMCC", "crmcc", {"forgetting": 0.998, "delta": 10.0, "sigma": 2.0}),
     Recipe(ALL_AUTO, "cmcc", {"step": "auto", "sigma": "auto"}),
 ]
+_HUES = (ALGORITHMS["CMCC"], CYCLE[-2], ALGORITHMS["CAPMCC"], ALGORITHMS["CRMCC"], CYCLE[-1])
 _IMPULSIVE = ("Mixture", "Alpha-stable", "Cauchy")
 
 
@@ -30,7 +32,7 @@ def beyond(lab: Lab) -> Finding:
 
     figure, axes = panels(2, 2, (9, 6), sharex=True)
     for panel, (name, ensemble) in zip(axes.flat, found.items(), strict=True):
-        draw_curves(panel, ensemble, "mean")
+        draw_curves(panel, ensemble, "mean", _HUES)
         panel.set_title(name)
     figure.supylabel(f"Mean {MSD_LABEL}", fontsize="medium")
     for panel in axes[1]:

@@ -35,7 +35,7 @@ def cost_surface(lab: Lab) -> Finding:
     surface = figure.add_subplot(1, 2, 1, projection="3d")
     surface.plot_surface(x, y, kernel, cmap="viridis", rcount=61, ccount=61, linewidth=0)
     surface.set(xlabel="x", ylabel="y", zlabel="κ(x − y)", title="The kernel at σ = 1")
-    surface.view_init(35, -110)
+    surface.view_init(35, -120)
     surface.set_box_aspect(None, zoom=0.88)
     axes[0, 1].semilogx(errors, exponent, color=ALGORITHMS["CMCC"])
     axes[0, 1].set(xlabel="|x − y|", ylabel="Exponent p", title="Locally, the loss κ(0) − κ grows as |x − y|ᵖ")
@@ -118,7 +118,7 @@ def complexity(lab: Lab) -> Finding:
 
 
 def _nanoseconds(M: int, rounds: int) -> dict[str, float]:
-    rng, samples = np.random.default_rng(M), 2**17 // M
+    rng, samples = np.random.default_rng(M), 2**18 // M
     constraint = dsp.Constraint(rng.standard_normal((M, K)), 1)
     x, d = (blocks.VectorSource(rng.standard_normal(shape)) for shape in ((samples, M), samples))
     graph = Flowgraph()

@@ -7,6 +7,7 @@ import numpy as np
 from ...blocks.scopes.palette import ALGORITHMS, REFERENCE
 from ...dsp import noise, theory
 from ..montecarlo import Ensemble
+from ..scenarios.controls import STEADY
 from .findings import MSD_LABEL, STEADY_LABEL, Claim, Finding, db, legend, listed, panels, rising, rows_of, shades
 from .lab import Lab, Recipe, cmcc, curves, divergences, model, steady_db
 from .learning import STATISTICS, baselines, curve_rows, draw_curves, ends_lowest, lead
@@ -78,12 +79,23 @@ def step_sweep(lab: Lab) -> Finding:
     large = {f"η = {step:g}:": level for step, level in levels.items() if step >= 0.5}
     safe = {f"η = {step:g}:": level for step, level in levels.items() if step <= bound}
     worst = max(float(db(found[f"η = {step:g} steady"].quantiles[1])) for step in STEPS)
+    curve = {step: found[f"η = {step:g}"].mean for step in STEPS if step >= 0.5}
+    growth = {
+        f"η = {step:g}:": float(db(mean[-STEADY:].mean() / mean[SAMPLES // 2 :][:STEADY].mean()))
+        for step, mean in curve.items()
+    }
     claims = [
         Claim(
-            "CMCC diverges at η ≥ 0.5.",
+            "CMCC diverges at η ≥ 0.5, in the sense that it learns nothing.",
             f"the mean MSD ends above its start, {start:.1f} dB",
             f"{listed(large)} dB; the worst run of all ends at {worst:.1f} dB",
             min(large.values()) > start,
+        ),
+        Claim(
+            "CMCC diverges at η ≥ 0.5, in the sense that its error keeps growing.",
+            "the mean MSD rises by 1 dB or more over the second half of the run",
+            f"{listed(growth, '{:+.1f}')} dB",
+            min(growth.values()) >= 1,
         ),
         Claim(
             "Steps below the bound 2 / (2·λmax + tr Υ) are stable. The paper's bound is 0.278.",
