@@ -1,0 +1,105 @@
+"""corrflow's side of each comparison: a whole flowgraph, run with the default frame size on one thread."""
+
+from typing import Any
+
+import numpy as np
+
+from corrflow import blocks, dsp, flowgraphs
+from corrflow.runtime import Block, Flowgraph
+from timing import Rate, rate_of
+
+LENGTH = 1 << 16
+
+
+def noise(dtype: Any, seed: int = 0, channels: int | None = None) -> Any:
+    return blocks.NoiseSource(dsp.noise.Gaussian(1.0), channels, dtype, seed)(LENGTH)
+
+
+def plant(dtype: Any) -> tuple[Any, Any]:
+    """An input and a noisy output. The error never dies away, so every sample makes an update."""
+    x = noise(dtype)
+    return x, 0.5 * x + 0.1 * noise(dtype, seed=1)
+
+
+def three_constraints(taps: int, dtype: Any = np.float64) -> dsp.Constraint:
+    """Dense, and as complex as the stream."""
+    C = noise(dtype, seed=2, channels=3)[:taps]
+    return dsp.Constraint(C, 0.5 * C[0].conj())
+
+
+def graph_rate(graph: Flowgraph, **options: Any) -> Rate:
+    return rate_of(lambda count: graph.run(count * 1024, **options), 1024)
+
+
+def chain(dtype: Any, *path: Block) -> Rate:
+    return graph_rate(Flowgraph().connect(blocks.VectorSource(noise(dtype), repeat=True), *path, blocks.NullSink()))
+
+
+def adaptive(block: blocks.AdaptiveFilter, dtype: Any) -> Rate:
+    x, d = (blocks.VectorSource(samples, repeat=True) for samples in plant(dtype))
+    return graph_rate(Flowgraph().connect(x, block["x"]).connect(d, block["d"]).connect(block, blocks.NullSink()))
+
+
+def lms(taps: int, step: Any = None) -> Rate:
+    return adaptive(blocks.CLMS(taps, step=step or 0.01 / taps), np.complex64)
+
+
+def cmcc_block(taps: int, dtype: Any = np.float64, **settings: Any) -> blocks.CMCC:
+    return blocks.CMCC(
+        taps, constraint=three_constraints(taps, dtype), **{"step": 0.07 / taps, "sigma": 2.0, **settings}
+    )
+
+
+def cmcc(taps: int, dtype: Any = np.float64, **settings: Any) -> Rate:
+    return adaptive(cmcc_block(taps, dtype, **settings), dtype)
+
+
+def bare_cmcc(taps: int) -> Rate:
+    """The same filter's kernel on whole arrays, with no graph and no block."""
+    block, (x, d) = cmcc_block(taps), plant(np.float64)
+    block(x, d)
+    return rate_of(lambda count: [block._engine.run(x, d, False) for _ in range(count)], LENGTH)
+
+
+def rls(taps: int) -> Rate:
+    return adaptive(blocks.CRLS(taps, forgetting=0.999), np.float64)
+
+
+def gains(count: int) -> Rate:
+    return chain(np.float32, *(blocks.Gain(1.01) for _ in range(count)))
+
+
+def fir(taps: int) -> Rate:
+    return chain(np.complex64, blocks.FIR(np.hamming(taps)))
+
+
+def gaussian() -> Rate:
+    source = blocks.NoiseSource(dsp.noise.Gaussian(1.0), dtype=np.float32, seed=1)
+    return graph_rate(Flowgraph().connect(source, blocks.NullSink()))
+
+
+def sysid(threads: int) -> Rate:
+    return graph_rate(flowgraphs.sysid(), threads=threads)
+
+
+class ScheduledGain(blocks.Gain):
+    """Keeps its loop on the plain path."""
+
+    compile_loop = None
+
+
+def loop(compiled: bool) -> Rate:
+    add, gain = blocks.Add(), (blocks.Gain if compiled else ScheduledGain)(0.5)
+    graph = Flowgraph().connect(blocks.VectorSource(noise(np.float64), repeat=True), add, blocks.NullSink())
+    return graph_rate(graph.connect(add, gain, blocks.Delay(1), add[1]))
+
+
+def scheduling(count: int) -> Rate:
+    """Building, checking and running a chain in frames so short that only the scheduler's work counts."""
+
+    def run(rounds: int) -> None:
+        for _ in range(rounds):
+            path = [blocks.Gain(1) for _ in range(count - 2)]
+            Flowgraph().connect(blocks.VectorSource(np.ones(1600)), *path, blocks.NullSink()).run(frame=16)
+
+    return rate_of(run, count)
