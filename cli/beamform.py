@@ -17,7 +17,7 @@ from ..flowgraphs.spatial.positions import SYNTAX
 from ..runtime import Flowgraph
 from .jobs import add_job_arguments, run_job
 from .messages import print_json, warn
-from .reading import column_list, reading_options
+from .reading import add_reading_arguments, column_list, reading_options
 
 _LIVE_MEMORY = 2**16  # Samples that the window's direction scope looks back on.
 
@@ -52,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--sources", type=_sources, default="auto", metavar="N", help="how many to find (default: those that stand out)"
     )
     add("--band", type=_band, metavar="LOW,HIGH", help="the frequencies to use, in Hz, for real samples")
+    add_reading_arguments(parser)
 
 
 def main(args: argparse.Namespace) -> None:
