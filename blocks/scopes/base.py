@@ -12,7 +12,7 @@ from ...runtime import Block, Frame, Sink, Stream
 from ...runtime.stream import whole
 from .memory import Window
 from .palette import colours
-from .picture import Axis, Curve, Marker, Picture, Style
+from .picture import DIVERGED, Axis, Curve, Marker, Picture, Style
 from .saving import save_scopes
 
 Inputs = int | str | Sequence[str | Block]
@@ -119,7 +119,7 @@ class Scope(Sink):
                 window.resize(size)
 
     def _note(self, port: str) -> str:
-        return "diverged" if getattr(self._filters.get(port), "diverged", False) else ""
+        return DIVERGED if getattr(self._filters.get(port), "diverged", False) else ""
 
     def _curves(self, traces: Sequence[tuple[str, str, Frame, Frame]], style: Style = "line") -> tuple[Curve, ...]:
         """Colour and mark traces of (port, name, x, y)."""

@@ -14,6 +14,8 @@ from .palette import REFERENCE
 
 Style = Literal["line", "dashed", "points", "stems", "rings", "steps"]
 
+DIVERGED = "diverged"
+
 _LARGEST = 1e30  # Plotting libraries overflow when they scale values near the largest float.
 
 
@@ -127,7 +129,11 @@ class Picture:
 
     def for_display(self, points: int) -> Picture:
         """The same picture with about `points` points to a line at most, and only values that are safe to draw."""
-        low, high = self.y.limits if self.polar and self.y and self.y.limits else (-_LARGEST, _LARGEST)
+        axis, low, high = self._y_without_divergence(), -_LARGEST, _LARGEST
+        if axis and axis.limits:
+            # A line may leave straight axes at its true slope, but not by so far that painting it is slow.
+            beyond = 0 if self.polar else 100 * (axis.limits[1] - axis.limits[0])
+            low, high = axis.limits[0] - beyond, axis.limits[1] + beyond
         curves = []
         for curve in self.curves:
             x, y = _drawable(curve.x + curve.shift, -_LARGEST, _LARGEST), _drawable(curve.y, low, high)
@@ -135,7 +141,18 @@ class Picture:
                 x, y = thin(x, y, points)
             curves.append(replace(curve, x=x, y=y, shift=0.0))
         image = self.image and replace(self.image, values=_drawable(self.image.values, -_LARGEST, _LARGEST))
-        return replace(self, curves=tuple(curves), image=image)
+        return replace(self, y=axis, curves=tuple(curves), image=image)
+
+    def _y_without_divergence(self) -> Axis | None:
+        """A diverged filter must not flatten the others, so the axis is scaled to them alone."""
+        sound = [curve.y for curve in self.curves if curve.note != DIVERGED]
+        if not self.y or self.y.limits or len(sound) in (0, len(self.curves)):
+            return self.y
+        values = np.concatenate(sound)
+        values = values[np.abs(values) < _LARGEST]
+        if not len(values) or not (margin := 0.1 * float(np.ptp(values))):
+            return self.y
+        return replace(self.y, limits=(float(values.min()) - margin, float(values.max()) + margin))
 
 
 def thin(x: Frame, y: Frame, points: int) -> tuple[Frame, Frame]:

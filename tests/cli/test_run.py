@@ -10,6 +10,7 @@ from matplotlib.image import imread
 
 from corrflow import flowgraphs, gui
 from corrflow.cli.main import main
+from needs import missing
 
 IMPORTS = "from corrflow import blocks, gui\nfrom corrflow.runtime import Flowgraph\n"
 CHAIN = "connect(blocks.VectorSource([3.0], repeat=True), blocks.Gain(2), blocks.Readout())"
@@ -210,3 +211,13 @@ def test_a_bad_option_is_refused_by_name(words, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["run", "sysid", *words])
     assert f"argument {words[0]}: must be" in capsys.readouterr().err
+
+
+def test_a_screenshot_is_the_real_window_at_the_size_and_count_asked_for(capsys):
+    if problem := gui.display_problem(screenshot=True):
+        missing(problem)
+    assert main(["run", "sysid", "--screenshot", "w.png", "--size", "1280x720", "--samples", "500", "--json"]) == 0
+    output = capsys.readouterr()
+    assert "headless" not in output.err
+    assert imread("w.png").shape[:2] == (720, 1280)
+    assert json.loads(output.out)["filters"]["CMCC"]["weights"] == flowgraphs.sysid().run(500)["CMCC"].weights.tolist()

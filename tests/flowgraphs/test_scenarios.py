@@ -216,6 +216,7 @@ def test_one_filter_diverges_and_the_others_go_on():
     assert [name for name, figures in filters.items() if figures["diverged"]] == ["CLMS"]
     np.testing.assert_array_equal(filters["CMCC"]["weights"], sysid().run(3000)["CMCC"].weights)
     assert graph["Learning"].picture().curves[0].label == "CLMS (diverged)"
+    assert np.abs(graph["Weights"].picture().y.limits).max() < 2 < np.abs(filters["CLMS"]["weights"]).max()
 
 
 def test_ready_made_filters_get_the_constraint_and_names_of_their_own():
