@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 import subprocess
 import sys
@@ -28,7 +29,14 @@ class CommandLine:
         self._controls = {key for key, (owner, _) in self._settings.items() if owner is graph.controls}
         self._seen = {key: getattr(*setting) for key, setting in self._settings.items()}
         self._implied = dict(self._seen)  # What each would be if the line held only the controls.
+        self._first = dict(self._seen)
         self._turned: list[str] = []
+        named = {name.lower() for name in re.findall(r"""--set[ =]['"]?([^=]+)=""", self._start)}
+        self._given = [
+            key
+            for key, (_, name) in self._settings.items()
+            if key not in self._controls and {key.lower(), name} & named
+        ]
 
     def note(self) -> None:
         """Take in the changes since the last call. Call it after each edit, so that causes can be told from effects."""
@@ -42,14 +50,16 @@ class CommandLine:
     def text(self) -> tuple[str, list[str]]:
         """The line, and the names of the changed settings that cannot be written as text."""
         self.note()
-        edited = [key for key, value in self._seen.items() if value is not self._implied[key]]
+        # What the start of the line sets by name would outlast a control, so it is always given again.
+        stale = [key for key in self._given if self._seen[key] is not self._first[key]]
+        edited = [key for key, value in self._seen.items() if value is not self._implied[key] or key in stale]
         words, left_out = [], []
         for key in (*self._turned, *edited):
             owner, name = self._settings[key]
             spelt, implied = (format_value(owner.parameters()[name], v[key]) for v in (self._seen, self._implied))
             if spelt is None:
                 left_out.append(key)
-            elif key in self._controls or spelt != implied:
+            elif key in self._controls or key in stale or spelt != implied:
                 words += ["--set", f"{key}={spelt}"]
         return f"{self._start} {_joined(words)}".strip(), left_out
 

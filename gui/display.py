@@ -80,10 +80,9 @@ def _problem(environment: frozenset[tuple[str, str]]) -> str | None:
     if lacking := [*named, *_missing_libraries(plugin, env)]:
         return _advice(lacking)
     # Qt blames libxcb-cursor whatever the cause, so its other words are read first.
-    if "could not connect to display" in probe.stderr:
-        return f"the display does not answer (DISPLAY={env.get('DISPLAY', '')})"
-    if "Failed to create wl_display" in probe.stderr:
-        return f"the display does not answer (WAYLAND_DISPLAY={env.get('WAYLAND_DISPLAY', '')})"
+    if re.search("could not connect to display|Failed to create wl_display", probe.stderr):
+        tried = ", ".join(f"{name}={env[name]}" for name in ("WAYLAND_DISPLAY", "DISPLAY") if env.get(name))
+        return f"the display does not answer ({tried or 'neither WAYLAND_DISPLAY nor DISPLAY is set'})"
     lines = probe.stderr.strip().splitlines() or [f"exit code {probe.returncode}"]
     return f"Qt cannot start: {lines[-1] if lines[0].startswith('Traceback') else lines[0]}"
 

@@ -31,7 +31,7 @@ from .panel import Form
 from .plots.view import PictureView
 
 _FORMATS = {"PNG picture (*.png)": "png", "CSV numbers (*.csv)": "csv", "PDF (*.pdf)": "pdf", "SVG (*.svg)": "svg"}
-_REST = 6  # A scope waits this many times as long as its last picture took, so a costly one drops frames.
+_REST = 4  # A scope waits this many times as long as its last picture took, so a costly one drops frames.
 _GLANCE = 0.2  # Seconds between pictures of a scope with no new samples, and between changes of its numbers.
 
 

@@ -31,7 +31,7 @@ def run_window(
     job: bool,
 ) -> None:
     """Do the work of `gui.show`."""
-    _start_qt()
+    start_qt()
     window, loop = Window(transport, command, job), QEventLoop()
     window.resize(QSize(*size) if size else QSize(1280, 720) if screenshot else window.sizeHint())
     if QApplication.platformName() == "offscreen":
@@ -68,14 +68,16 @@ def run_window(
         raise transport.error
 
 
-def _start_qt() -> None:
-    if QApplication.instance():
-        return
+def start_qt() -> QApplication:
+    """The process's Qt application, made on first use."""
+    if isinstance(app := QApplication.instance(), QApplication):
+        return app
     # A problem that is left by now is a missing display, which a screenshot can do without.
     app = QApplication(["corrflow", *(["-platform", "offscreen"] if display_problem() else [])])
     app.setStyle("Fusion")
     app.styleHints().setColorScheme(Qt.ColorScheme.Light)
     app.setQuitOnLastWindowClosed(False)
+    return app
 
 
 def _at_rest(transport: Transport) -> bool:

@@ -5,7 +5,9 @@ They are Qt's own items, with no method overridden, so Qt paints them while the 
 
 from __future__ import annotations
 
+import cmath
 import functools
+import math
 
 import numpy as np
 import pyqtgraph as pg
@@ -26,70 +28,75 @@ from ...runtime import Frame
 from .. import theme
 from .ranges import Span
 
-# Pixels of line. Qt fills a wide line as an outline, which is very slow for a long, jagged one.
-_LONGEST_BOLD = 6000
-_FEW_DOTS = 256
+_LONGEST_BOLD = 5000  # Pixels of line. Beyond this it is a band of noise, which a hairline shows better.
+_FEW = 64  # Up to this many points, a Python loop is quicker than NumPy.
 
 
 class Trace:
-    """One curve. A `leading` one is drawn bolder, over the others, and with its inside tinted."""
+    """One curve. A `leading` one is drawn bolder, over the others, and with its inside tinted.
 
-    def __init__(self, parent: QGraphicsItem, curve: Curve, leading: bool) -> None:
-        self.line, self.dots = QGraphicsPathItem(parent), QGraphicsPathItem(parent)
-        self.style, self.colour, self.leading = curve.style, QColor(curve.colour), leading
-        self._width = -1.0
-        self._bold = 2.6 if leading else 1.7 if self.style == "line" else 1.3
-        self.line.setZValue(2 + leading)
-        self.dots.setZValue(2)
-        if leading:
-            tint = QColor(self.colour)
-            tint.setAlpha(34)
-            self.dots.setPen(Qt.PenStyle.NoPen)
-            self.dots.setBrush(tint)
-            self.dots.setZValue(1)
+    Qt fills a wide line as an outline, which is many times slower than a hairline. So a bold line is a few hairlines,
+    each a fraction of a pixel aside.
+    """
+
+    def __init__(self, parent: QGraphicsItem, curve: Curve, leading: bool, density: float) -> None:
+        self.style, self.leading, self._bold = curve.style, leading, True
+        colour = QColor(curve.colour)
+        count, reach = (6, 0.8) if leading else (1, 0.0) if self.style == "dashed" else (3, 0.4)
+        count = round(count * density)
+        self.lines = [QGraphicsPathItem(parent) for _ in range(count)]
+        for index, line in enumerate(self.lines):
+            offset = cmath.rect(reach, 2 * math.pi * index / count)
+            line.setPos(offset.real, offset.imag)
+            line.setPen(QPen(colour, 0, Qt.PenStyle.DashLine if self.style == "dashed" else Qt.PenStyle.SolidLine))
+            line.setZValue(2 + leading)
+        self.fill = QGraphicsPathItem(parent)
+        self.fill.setZValue(1 if leading else 2)
+        self.fill.setPen(Qt.PenStyle.NoPen)
+        colour.setAlpha(36 if leading else 255)
+        self.fill.setBrush(colour)
 
     def draw(self, x: Frame, y: Frame, base: QPointF) -> None:
         """`base` is where the data's zero lies: the foot of a stem, or the centre of a polar plot."""
         if self.style in ("line", "dashed", "steps"):
-            self._draw_line(*(_stairs(x, y) if self.style == "steps" else (x, y)), base)
-            return
-        known = np.isfinite(x + y)
-        x, y = x[known], y[known]
-        if self.style == "rings":
-            path = QPainterPath()
-            for centre in zip(x.tolist(), y.tolist(), strict=True):
-                path.addEllipse(QPointF(*centre), 6.5, 6.5)
-            self._set_width(1.3)
-            self.line.setPath(path)
-            return
-        if self.style == "stems":
-            self._set_width(1.3)
-            self.line.setPath(_segments(x, np.full_like(y, base.y()), x, y))
-        # A dot is a very short stroke of a wide pen.
-        size, cap = 6 if self.style == "stems" else 3, Qt.PenCapStyle.RoundCap
-        if len(x) > _FEW_DOTS:
-            size, cap = 2, Qt.PenCapStyle.SquareCap
-        self.dots.setPen(QPen(QBrush(self.colour), size, Qt.PenStyle.SolidLine, cap))
-        self.dots.setPath(_segments(x, y, x + 0.1, y))
-
-    def _draw_line(self, x: Frame, y: Frame, base: QPointF) -> None:
-        length = float(np.abs(y[1:] - y[:-1]).sum())
-        gaps = length != length
-        if gaps:
-            length = float(np.nansum(np.abs(y[1:] - y[:-1])))
-        # Two thresholds, so that a curve near the limit does not flicker between the widths.
-        self._set_width(self._bold if length < _LONGEST_BOLD * (1 if self._width else 0.6) else 0)
-        path = pg.arrayToQPath(x, y, "finite" if gaps else "all", finiteCheck=gaps)
-        self.line.setPath(path)
+            path = self._line(*(_stairs(x, y) if self.style == "steps" else (x, y)))
+        elif self.style == "points" and len(x) > _FEW:
+            path = _specks(x, y)
+            self.fill.setPath(QPainterPath())
+        else:
+            path = self._spots(x, y, base)
+        for line in self.lines if self._bold else self.lines[:1]:
+            line.setPath(path)
         if self.leading:
             path.lineTo(base)
-            self.dots.setPath(path if len(x) else QPainterPath())
+            self.fill.setPath(path if len(x) else QPainterPath())
 
-    def _set_width(self, width: float) -> None:
-        if width != self._width:
-            self._width = width
-            style = Qt.PenStyle.DashLine if self.style == "dashed" else Qt.PenStyle.SolidLine
-            self.line.setPen(QPen(QBrush(self.colour), width, style, Qt.PenCapStyle.FlatCap))
+    def _line(self, x: Frame, y: Frame) -> QPainterPath:
+        rises = np.abs(y[1:] - y[:-1])
+        gaps = math.isnan(length := rises.sum())
+        # Two thresholds, so that a curve near the limit does not flicker between the widths.
+        bold = bool((np.nansum(rises) if gaps else length) < _LONGEST_BOLD * (1 if self._bold else 0.6))
+        if bold != self._bold:
+            self._bold = bold
+            for line in self.lines[1:]:
+                line.setVisible(bold)
+        return pg.arrayToQPath(x, y, "finite" if gaps else "all", finiteCheck=gaps)
+
+    def _spots(self, x: Frame, y: Frame, base: QPointF) -> QPainterPath:
+        path, dots, foot = QPainterPath(), QPainterPath(), base.y()
+        dots.setFillRule(Qt.FillRule.WindingFill)
+        for across, down in zip(x.tolist(), y.tolist(), strict=True):
+            if not math.isfinite(across + down):
+                continue
+            if self.style == "rings":
+                path.addEllipse(across - 6.5, down - 6.5, 13, 13)
+                continue
+            dots.addEllipse(across - 3, down - 3, 6, 6)
+            if self.style == "stems":
+                path.moveTo(across, foot)
+                path.lineTo(across, down)
+        self.fill.setPath(dots)
+        return path
 
 
 class Label:
@@ -174,9 +181,12 @@ def viridis() -> list[int]:
     return [colour.rgb() for colour in pg.colormap.get("viridis").getLookupTable(nPts=256, mode=pg.ColorMap.QCOLOR)]
 
 
-def _segments(x0: Frame, y0: Frame, x1: Frame, y1: Frame) -> QPainterPath:
-    x, y = np.empty((2, 2 * len(x0)))
-    x[::2], x[1::2], y[::2], y[1::2] = x0, x1, y0, y1
+def _specks(x: Frame, y: Frame) -> QPainterPath:
+    """A very short line at each point."""
+    known = np.isfinite(x + y)
+    x, y = x[known].repeat(2), y[known].repeat(2)
+    x[::2] -= 0.6
+    x[1::2] += 0.6
     return pg.arrayToQPath(x, y, "pairs", finiteCheck=False)
 
 

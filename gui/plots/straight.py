@@ -21,6 +21,7 @@ from .plot import Plot
 from .ranges import Range, Span, extremes, ticks
 
 _FAR = 20000.0  # Pixels. Qt's rasteriser overflows on points much further out.
+_FEWEST_POINTS = 1024  # Thinning so few would cost more than drawing them.
 _SIDES = ("bottom", "left")
 _TICK_ROOM = (58, 24)  # The fewest pixels between ticks, on each side.
 
@@ -65,7 +66,7 @@ class StraightPlot(Plot):
     def detail(self) -> int:
         low, high = self.ranges[0].span
         zoom = (high - low) * abs(self._scale[0]) / (self.area.width() or 1) if self.zoomed else 1
-        return int(min(max(1100, 2 * self.area.width()) * max(zoom, 1), 65536))
+        return int(min(max(_FEWEST_POINTS, 2 * self.area.width()) * max(zoom, 1), 65536))
 
     def frame(self, picture: Picture, settled: bool) -> None:
         self._axes = (picture.x or Axis(), picture.y or Axis())

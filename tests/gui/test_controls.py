@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from hands import LEFT, advance, choose, control, enter
 from hypothesis import given
 from hypothesis import strategies as st
 from PySide6.QtCore import QPoint, QPointF, Qt
@@ -10,6 +9,7 @@ from PySide6.QtWidgets import QApplication
 from corrflow import blocks, dsp
 from corrflow.gui.controls import Scale
 from corrflow.runtime import Block, Flowgraph, Parameter, action
+from hands import LEFT, advance, choose, control, enter
 
 
 class Shaper(Block):

@@ -5,12 +5,11 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 
 import pytest
-from needs import missing
 
 from corrflow.gui import display
+from needs import missing
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="it is about X11, Wayland and Linux's loader")
 BARE = {
@@ -83,7 +82,9 @@ def test_a_library_that_does_not_load_is_named_with_its_package(xvfb, tmp_path, 
 def test_macos_and_windows_need_no_display_variable(monkeypatch, platform):
     probes = []
     monkeypatch.setattr(sys, "platform", platform)
-    monkeypatch.setattr(subprocess, "run", lambda args, **_: probes.append(args) or subprocess.CompletedProcess(args, 0))
+    monkeypatch.setattr(
+        subprocess, "run", lambda args, **_: probes.append(args) or subprocess.CompletedProcess(args, 0)
+    )
     assert problem(CORRFLOW_TEST_PLATFORM=platform) is None and len(probes) == 1
 
 
@@ -128,5 +129,5 @@ def test_a_real_window_is_steered_with_a_real_mouse(xvfb):
             run.kill()
     assert run.returncode == 0
     summary = json.loads(output)
-    assert summary["controls"]["interferer3"] == pytest.approx(43, abs=1)
+    assert float(summary["settings"]["interferer3"]) == pytest.approx(43, abs=1)
     assert summary["filters"]["CMCC"]["interferers_db"][2] < -20

@@ -2,12 +2,12 @@ import threading
 
 import numpy as np
 import pytest
-from hands import LEFT, PATIENCE, advance, control, enter, press, settle
 from PySide6.QtCore import Qt
 
 from corrflow import blocks, dsp
 from corrflow.gui import transport
 from corrflow.runtime import Block, Flowgraph
+from hands import LEFT, PATIENCE, advance, control, enter, press, settle
 
 
 def counting(n=10**6, rate=None, repeat=False, through=()):
@@ -53,7 +53,12 @@ def test_the_speed_control_sets_the_pace(qtbot, open_window):
     graph, _ = counting(rate=8000)
     window = open_window(graph, pace="auto")
     assert graph.pace is True and window.toolbar.speed_text.text() == "real time"
-    for key, pace in ((Qt.Key.Key_Minus, 5000), (Qt.Key.Key_Plus, True), (Qt.Key.Key_Plus, 10_000), (Qt.Key.Key_F, None)):
+    for key, pace in (
+        (Qt.Key.Key_Minus, 5000),
+        (Qt.Key.Key_Plus, True),
+        (Qt.Key.Key_Plus, 10_000),
+        (Qt.Key.Key_F, None),
+    ):
         qtbot.keyClick(window, key)
         settle(qtbot, window)
         assert graph.pace == pace

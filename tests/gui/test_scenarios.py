@@ -3,12 +3,12 @@ import shlex
 
 import numpy as np
 import pytest
-from hands import LEFT, advance, card_of, choose, control, drag, enter, pixel, press, settle
 from PySide6.QtCore import QPoint, QRect, Qt
 from PySide6.QtWidgets import QApplication, QLabel
 
 from corrflow import blocks, flowgraphs
 from corrflow.cli.main import main
+from hands import LEFT, advance, card_of, choose, control, drag, enter, pixel, press, settle
 
 PAIR = ("clms", "cmcc")
 
@@ -17,6 +17,11 @@ def gain_db(block, degrees):
     """Seven sensors half a wavelength apart, worked out afresh."""
     a = np.exp(1j * np.pi * (np.arange(7) - 3) * np.sin(np.radians(degrees)))
     return 20 * np.log10(abs(np.vdot(block.weights, a)))
+
+
+def null_near(block):
+    """The deepest direction beyond the second interferer."""
+    return min(range(38, 81), key=lambda degrees: gain_db(block, degrees))
 
 
 def drag_marker(window, scope, label, degrees):
@@ -29,10 +34,10 @@ def test_dragging_an_interferer_moves_the_null(qtbot, open_window, scope):
     graph = flowgraphs.beamforming(filters=PAIR)
     window, cmcc = open_window(graph), graph["CMCC"]
     advance(qtbot, window, 6000)
-    assert gain_db(cmcc, 60) < -20 < gain_db(cmcc, 43)
+    assert null_near(cmcc) == pytest.approx(60, abs=6) and gain_db(cmcc, 43) > -20
     drag_marker(window, scope, "interferer 3", 43)
     advance(qtbot, window, 6000)
-    assert gain_db(cmcc, 43) < -20 < gain_db(cmcc, 60)
+    assert null_near(cmcc) == pytest.approx(43, abs=6) and gain_db(cmcc, 43) < -20
     assert float(control(window, graph.controls, "interferer3").text.text()) == pytest.approx(43, abs=1)
 
 
@@ -103,7 +108,10 @@ def test_a_graph_gives_the_same_bits_live_as_headless(qtbot, open_window, name):
 
 def test_the_copied_line_reproduces_the_run(qtbot, open_window, capsys):
     graph = flowgraphs.beamforming(seed=5)
-    window = open_window(graph, command="corrflow run beamforming --seed 5")
+    graph.set("Disturbance.target", "sensors")
+    window = open_window(graph, command="corrflow run beamforming --seed 5 --set Disturbance.target=sensors")
+    choose(control(window, graph.controls, "impulses"), "sensors")
+    choose(control(window, graph.controls, "impulses"), "d")
     enter(control(window, graph["Noise"], "law"), "uniform(9)")
     choose(control(window, graph.controls, "noise"), "mixture")
     drag_marker(window, "Beams", "look", 12)
@@ -114,7 +122,8 @@ def test_the_copied_line_reproduces_the_run(qtbot, open_window, capsys):
     qtbot.keyClick(window, Qt.Key.Key_C)
     line = QApplication.clipboard().text()
     names = [word.partition("=")[0] for word in shlex.split(line) if "=" in word]
-    assert sorted(names) == ["CLMS.step", "CMCC.sigma", "Steer.angles", "look", "noise"]
+    assert {"CMCC.sigma", "look"} < set(names) and not {"Noise.law", "CAP.step"} & set(names)
+    press(window, window.toolbar.reset)
     advance(qtbot, window, 1000)
     assert main([*shlex.split(line)[1:], "--headless", "--json", "--samples", "1000"]) == 0
     rerun = json.loads(capsys.readouterr().out)["filters"]

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from hands import LEFT, advance, card_of, drag, pixel, press, settle
 from hypothesis import given
 from hypothesis import strategies as st
 from PySide6.QtCore import QPoint
@@ -11,6 +10,7 @@ from corrflow import blocks, dsp
 from corrflow.gui.plots.ranges import Range, ticks
 from corrflow.gui.window import SCOPE_KINDS
 from corrflow.runtime import Flowgraph
+from hands import LEFT, advance, card_of, drag, pixel, press, settle
 
 
 def pixels(plot):

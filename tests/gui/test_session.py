@@ -97,7 +97,9 @@ def test_a_finished_job_returns_and_cannot_be_run_again(when):
 
 
 def test_a_jobs_error_is_raised_after_it_has_been_shown(when):
-    graph = Flowgraph().connect(blocks.VectorSource(np.arange(9)), lambda x: x + int("x" if x.max() > 5 else 0), Ending())
+    graph = Flowgraph().connect(
+        blocks.VectorSource(np.arange(9)), lambda x: x + int("x" if x.max() > 5 else 0), Ending()
+    )
     when(lambda window: window.banner.isVisible())
     with pytest.raises(BlockError, match="invalid literal"):
         gui.show(graph, job=True)
