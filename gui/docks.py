@@ -131,7 +131,8 @@ class ScopeCard(Card):
         now, position = time.monotonic(), self.scope.position
         glance = force or now >= self._glanced + _GLANCE
         fresh = position != self._position
-        if not force and (now < self._due or not (fresh or glance) or self.visibleRegion().isEmpty()):
+        wanted = glance or (fresh and self.view.plot is not None)
+        if not force and (now < self._due or not wanted or self.visibleRegion().isEmpty()):
             return
         began, self._position = time.thread_time(), position
         try:

@@ -24,7 +24,10 @@ class Form(QWidget):
     def __init__(self, owner: Tunable) -> None:
         super().__init__()
         self.owner = owner
-        self.controls = {name: Control(owner, name) for name in owner.parameters()}
+        parameters = list(owner.parameters().items())
+        if isinstance(owner, Block):  # Inherited settings are declared first, but the sliders matter most.
+            parameters.sort(key=lambda item: (item[1].kind is object, item[1].kind is bool, not item[1].log))
+        self.controls = {name: Control(owner, name) for name, _ in parameters}
         self.buttons = {name: QPushButton(caption(name)) for name in buttons_of(owner)}
         self.refusal = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
         self.refusal.setObjectName("refusal")

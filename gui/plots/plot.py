@@ -69,7 +69,10 @@ class Plot(pg.GraphicsView):
         if curves.keys() != self.traces.keys():
             self.discard(*(item for trace in self.traces.values() for item in (*trace.lines, trace.fill)))
             lines = [curve for curve in picture.curves if curve.style == "line" and picture.polar]
-            self.traces = {key: Trace(self.canvas, curve, curve in lines[-1:], self.devicePixelRatioF()) for key, curve in curves.items()}
+            self.traces = {
+                key: Trace(self.canvas, curve, curve in lines[-1:], self.devicePixelRatioF())
+                for key, curve in curves.items()
+            }
         base = self.base()
         for key, curve in curves.items():
             self.traces[key].draw(*self.project(curve.x, curve.y), base)

@@ -131,7 +131,8 @@ class StraightPlot(Plot):
             pin.label.patch.setVisible(area.adjusted(-1, -1, 1, 1).contains(pin.knob.pos()))
             self._label(pin, pin.marker.label)
         # Where there is no room for "interferer 1" and "interferer 2", there is for "1" and "2".
-        if any(one.label.area.intersects(other.label.area) for one, other in itertools.combinations(self.pins, 2)):
+        pairs = itertools.permutations(self.pins, 2)
+        if any(one.label.area.intersects(other.label.area | other.knob.sceneBoundingRect()) for one, other in pairs):
             for pin in self.pins:
                 last = pin.marker.label.rpartition(" ")[2]
                 self._label(pin, last if last.isdigit() else pin.marker.label)
@@ -147,7 +148,7 @@ class StraightPlot(Plot):
         if pin.marker.axis == "y":
             pin.label.place(pin.knob.pos() - QPointF(gap, 2), 1, 1, self.area)
         else:
-            pin.label.place(pin.knob.pos() + QPointF(0, gap), 0.5, 0, self.area)
+            pin.label.place(pin.knob.pos() + QPointF(gap, 0), 0, 0.5, self.area)
 
     def _pixels(self, side: int, values: Any) -> Any:
         return values * self._scale[side] + (self._offset[side] - self.ranges[side].shift * self._scale[side])
