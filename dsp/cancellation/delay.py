@@ -1,0 +1,114 @@
+"""Finding the bulk delay, the clock drift and the carrier offset between references and a mixture."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .clock import FASTEST_DRIFT, Alignment
+from .frames import Array, Spectra, power, smooth
+
+_SIGNIFICANT = 45.0  # A peak's power over the mean; Gaussian noise reaches about 25 in 10⁶ lags.
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """Where the references show in the mixture.
+
+    Attributes:
+        alignment: puts each reference's strongest arrival at lag 0. Its delays are 0 where none stands out.
+        early: how long before that the first clear arrival comes.
+        clear: whether any arrival stands out. A periodic reference has none, and needs none.
+    """
+
+    alignment: Alignment
+    early: int
+    clear: bool
+
+
+def find_arrival(x: Array, d: Array, hop: int, reach: int, delay: int | None, drift: float | None) -> Arrival:
+    """Search lags of up to ±reach between the rows of x and d. A given delay or drift is taken as known."""
+    spectra = Spectra(d.dtype.kind == "c")
+    x, d = np.array([_whiten(spectra, row, hop) for row in x]), _whiten(spectra, d, hop)
+    # Drift smears a correlation over the whole excerpt, so the first look adds the powers of short ones.
+    segment = max(16 * hop, reach // 4)
+    rough = [_nearest_peak(_lag_power(spectra, row, d, reach, segment)) if delay is None else delay for row in x]
+    slope, carrier = _find_slopes(spectra, Alignment(tuple(rough)).apply(x, len(d)), d, hop)
+    clocks = Alignment((0,) * len(x), slope if drift is None else drift, carrier)
+    if delay is not None:
+        return Arrival(replace(clocks, delays=tuple(rough)), 0, True)
+    curves = [_lag_power(spectra, row, d, reach, len(d)) for row in clocks.apply(x, x.shape[1])]
+    floors = [2 * np.median(curve) + 1e-9 * curve.max() for curve in curves]
+    heights = [curve.max() / floor if floor else 0 for curve, floor in zip(curves, floors, strict=True)]
+    if max(heights) < _SIGNIFICANT:
+        return Arrival(Alignment(clocks.delays, drift or 0.0, carrier), 0, False)
+    delays, early = [], 0
+    for own, height in enumerate(heights):
+        best = own if height >= _SIGNIFICANT else int(np.argmax(heights))
+        curve, lag = curves[best], _nearest_peak(curves[best])
+        before = curve[max(0, reach + lag - 8 * hop) : reach + lag + 1]
+        loud = np.flatnonzero(before >= min(before[-1], max(0.1 * before[-1], _SIGNIFICANT * floors[best])))
+        early = max(early, len(before) - 1 - int(loud[0]))
+        delays.append(round(lag * (1 - clocks.drift)))
+    return Arrival(replace(clocks, delays=tuple(delays)), early, True)
+
+
+def _whiten(spectra: Spectra, x: Array, hop: int) -> Array:
+    """Give every moment and frequency an equal say, except those with next to nothing in them."""
+    cells = spectra.analyse(x, hop)
+    level = smooth(power(cells), 5)
+    typical = np.quantile(level.mean(axis=1), 0.9) or level.mean()  # A few clicks do not move it.
+    return spectra.synthesise(cells / np.sqrt(level + 1e-3 * typical + 1e-30), hop, len(x))
+
+
+def _lag_power(spectra: Spectra, x: Array, d: Array, reach: int, segment: int) -> Array:
+    """The squared cross-correlation at lags −reach…reach, summed over segments of d."""
+    from scipy.fft import next_fast_len
+
+    size, total = next_fast_len(segment + 2 * reach, real=True), np.zeros(2 * reach + 1)
+    x = np.concatenate([np.zeros(reach, x.dtype), x, np.zeros(len(d), x.dtype)])
+    for start in range(0, len(d), segment):
+        near = spectra.forward(x[start : start + segment + 2 * reach], size)
+        product = near * spectra.forward(d[start : start + segment], size).conj()
+        total += power(spectra.inverse(product, size)[2 * reach :: -1])
+    return total
+
+
+def _nearest_peak(curve: Array) -> int:
+    """The lag of the highest peak. Among peaks of about one height, as a repeating signal gives, the nearest to 0."""
+    reach, floor = len(curve) // 2, np.median(curve)
+    high = np.flatnonzero(curve - floor >= 0.8 * (curve.max() - floor))
+    return int(high[np.argmin(np.abs(high - reach))]) - reach
+
+
+def _find_slopes(spectra: Spectra, x: Array, d: Array, hop: int) -> tuple[float, float]:
+    """The drift and the carrier offset, each 0 unless it is plain.
+
+    Drift turns the cross-spectrum at a rate in proportion to frequency, and a carrier offset turns all of it alike.
+    """
+    from scipy.fft import fft, next_fast_len
+
+    cells = spectra.analyse(d, hop)
+    size = next_fast_len(4 * len(cells))
+    turning = sum(power(fft(cells * spectra.analyse(row, hop).conj(), size, axis=0)) for row in x)
+    assert isinstance(turning, np.ndarray)
+    bins, frequencies = np.arange(cells.shape[1]), spectra.frequencies(2 * hop)
+    shift = 0
+    if spectra.is_complex:
+        shifts = np.arange(size) - size // 2
+        shift = int(_plain_peak(shifts, turning.sum(axis=1)[shifts]))
+    steps = min(int(2 * FASTEST_DRIFT * len(d)), 4000)
+    drifts = np.arange(-steps, steps + 1) * FASTEST_DRIFT / max(steps, 1)
+    rows = frequencies * hop * size / (2 * np.pi)
+    scores = np.array([turning[(shift - np.rint(drift * rows).astype(int)) % size, bins].sum() for drift in drifts])
+    return _plain_peak(drifts, scores), 2 * np.pi * shift / (size * hop)
+
+
+def _plain_peak(values: Array, scores: Array) -> float:
+    """The value that scores highest, if it stands well above both the rest and the value 0."""
+    best, floor = int(np.argmax(scores)), np.median(scores)
+    noise = 1.5 * np.median(np.abs(scores - floor))
+    at_zero = scores[np.argmin(np.abs(values))]
+    plain = scores[best] - floor > max(7 * noise, 1.1 * (at_zero - floor))
+    return float(values[best]) if plain else 0.0

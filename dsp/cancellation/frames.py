@@ -1,0 +1,54 @@
+"""Transforms that serve real and complex signals alike. Time runs along the last axis."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+TINY = 1e-150  # Keeps 0/0 at 0, and can still be squared.
+
+
+class Spectra:
+    """The FFT pair for one kind of signal: one-sided for real, two-sided for complex."""
+
+    def __init__(self, is_complex: bool) -> None:
+        from scipy import fft
+
+        self.is_complex = is_complex
+        self.forward, self.inverse = (fft.fft, fft.ifft) if is_complex else (fft.rfft, fft.irfft)
+
+    def frequencies(self, size: int) -> Array:
+        """Radians a sample in each bin."""
+        return 2 * np.pi * (np.fft.fftfreq(size) if self.is_complex else np.fft.rfftfreq(size))
+
+    def analyse(self, x: Array, hop: int) -> Array:
+        """Half-overlapping sine-windowed frames, shape (..., frames, bins). Frame t is centred on sample t·hop."""
+        n = x.shape[-1]
+        padded = np.zeros((*x.shape[:-1], (-(-n // hop) + 2) * hop), x.dtype)
+        padded[..., hop : hop + n] = x
+        frames = np.lib.stride_tricks.sliding_window_view(padded, 2 * hop, axis=-1)[..., ::hop, :]
+        return self.forward(frames * _window(hop).astype(x.real.dtype), norm="ortho", overwrite_x=True)
+
+    def synthesise(self, cells: Array, hop: int, n: int) -> Array:
+        """The inverse of `analyse`, and also its adjoint."""
+        frames = self.inverse(cells, 2 * hop, norm="ortho")
+        frames *= _window(hop).astype(frames.real.dtype)
+        return (frames[..., 1:, :hop] + frames[..., :-1, hop:]).reshape(*frames.shape[:-2], -1)[..., :n]
+
+
+def _window(hop: int) -> Array:
+    return np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))
+
+
+def power(x: Array) -> Array:
+    return x.real**2 + x.imag**2 if x.dtype.kind == "c" else x**2
+
+
+def smooth(values: Array, width: int, axis: int = -1) -> Array:
+    """A moving mean, summed directly: a running sum would bury quiet cells in the rounding of loud ones."""
+    from scipy.ndimage import correlate1d
+
+    return correlate1d(values, np.full(width, 1 / width), axis=axis)

@@ -1,0 +1,131 @@
+"""Choosing the delay, the drift and the filter length from an excerpt, and learning where the filter starts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .clock import Alignment
+from .delay import Arrival, find_arrival
+from .fit import Fit
+from .frames import Array, Spectra, power, smooth
+
+_LONGEST = 32  # Blocks: about a second of audio.
+_ALIKE = 0.1  # dB. Of two lengths that differ by less, the shorter wins.
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What an excerpt says about the path from the references to one mixture.
+
+    Attributes:
+        alignment: the delay of each reference's strongest arrival, the drift and the carrier offset.
+        taps, block: the filter's length, and the samples between its updates.
+        lead: how many of the taps come before the strongest arrival.
+        offset: the mixture's mean.
+        response: shape (references, taps); None if the references explained nothing.
+        variance: its uncertainty, for one tap, by reference, partition and frequency.
+    """
+
+    alignment: Alignment
+    taps: int
+    block: int
+    lead: int
+    offset: complex
+    response: Array | None = None
+    variance: Array | None = None
+
+    def from_start(self, start: int) -> Survey:
+        """The same findings for a stream that began `start` samples before the excerpt."""
+        alignment, response = self.alignment, self.response
+        slip = round(alignment.drift * start)
+        if response is not None and start:
+            spectra, size = Spectra(response.dtype.kind == "c"), 2 * self.taps
+            turn = np.exp(1j * spectra.frequencies(size) * (alignment.drift * start - slip) - 1j * alignment.carrier * start)
+            response = spectra.inverse(spectra.forward(response, size) * turn, size)[:, : self.taps]
+        delays = tuple(delay - slip for delay in alignment.delays)
+        return replace(self, alignment=replace(alignment, delays=delays), response=response)
+
+
+def block_for(rate: float | None, length: int | None = None) -> int:
+    """About 32 ms at audio rates, which resolves a voice's harmonics; less if the recording is short."""
+    from scipy.fft import next_fast_len
+
+    block = 512 if rate is None or rate > 200e3 else min(max(0.032 * rate, 64), 2048)
+    return 8 * int(next_fast_len(int(max(min(block, (length or np.inf) / 64) / 8, 1)), real=True))
+
+
+def survey(
+    x: Array, d: Array, block: int, reach: int, taps: int | None = None, delay: int | None = None, drift: float | None = None
+) -> Survey:
+    """Study references x of shape (samples, references), with their means removed, and a mixture d.
+
+    Both start at the same moment. Delays of up to ±reach are searched; `taps`, `delay` and `drift` are kept if given.
+    """
+    dtype = np.complex64 if np.result_type(x, d).kind == "c" else np.float32
+    # A run of exact zeros is a mute, which says nothing about the path.
+    known = np.isfinite(d) & (smooth((d != 0) * 1.0, 65) > 0)
+    offset = d[known].mean(dtype=np.result_type(d, float)).item() if known.any() else 0.0
+    x, d = np.where(np.isfinite(x), x, 0).T, np.where(known, d - offset, 0)
+    x_levels, d_level = np.sqrt(power(x).mean(axis=1)), np.sqrt(power(d).mean())
+    longest = max(min(_LONGEST * block, len(d) // 8), 1)
+    arrival = Arrival(Alignment((delay or 0,) * len(x), drift or 0.0), 0, False)
+    if d_level and x_levels.any() and len(d) >= 4 * block:
+        x_levels[x_levels == 0] = np.inf
+        x, d = (x / x_levels[:, None]).astype(dtype), (d / d_level).astype(dtype)
+        arrival = find_arrival(x, d, block, min(reach, len(d) // 2), delay, drift)
+        lengths = [taps] if taps else [n for n in (16, 128, 4 * block) if 4 * n <= longest] + [longest]
+        fit = _best_fit(x, d, known, block, arrival, sorted(set(lengths)), follow=drift is None)
+        if fit:
+            for _ in range(3):
+                fit.improve(follow=drift is None)
+            taps = taps or _needed_taps(fit)
+            scale = (d_level / x_levels)[:, None]
+            variance = fit.variance[:, : -(-taps // block)] * scale[..., None] ** 2
+            return Survey(fit.alignment, taps, block, fit.lead, offset, fit.response[:, :taps] * scale, variance)
+    taps = taps or min(12 * block, longest)
+    return Survey(arrival.alignment, taps, block, _lead(taps, block, arrival), offset)
+
+
+def _lead(taps: int, block: int, arrival: Arrival) -> int:
+    """Room before the strongest arrival, for weaker ones and for a delay that shortens later."""
+    return min(taps // 4, max(2 * block, arrival.early + block))
+
+
+def _best_fit(
+    x: Array, d: Array, known: Array, block: int, arrival: Arrival, lengths: list[int], follow: bool
+) -> Fit | None:
+    """Fit each length with a fifth of the frames held out, and keep the one that does best on those."""
+    best, gains, untouched = None, np.zeros(1), None
+    for taps in lengths:
+        alignment = best.alignment if best else arrival.alignment
+        fit = Fit(x, d, known, block, alignment, taps, _lead(taps, block, arrival))
+        if untouched is None:
+            untouched = _loudness(fit, d)
+        place = np.arange(len(untouched)) % 20
+        if best:
+            fit.start_from(best)
+        for turn in range(3 if taps > 4 * block or len(lengths) == 1 else 2):
+            fit.improve((place < 2) | (place > 5), follow and arrival.clear and turn > 0)
+        # The outer two of the four frames overlap their neighbours, which were fitted.
+        trial = (untouched - _loudness(fit, fit.error))[(place == 3) | (place == 4)]
+        if trial.mean() > max(gains.mean() + _ALIKE, 2 * trial.std() / np.sqrt(len(trial))):
+            best, gains = fit, trial
+    return best
+
+
+def _loudness(fit: Fit, error: Array) -> Array:
+    """Each frame's level in dB: half by its power, which shows hum, and half cell by cell, which shows a faint tail."""
+    cells = smooth(power(fit.spectra.analyse(error, fit.hop)), 3) + 1e-9
+    return 5 * (np.log10(cells.mean(axis=1)) + np.log10(cells).mean(axis=1))
+
+
+def _needed_taps(fit: Fit) -> int:
+    """Cut whole blocks off the response's end for as long as that costs nothing."""
+    taps, whole = fit.taps, _loudness(fit, fit.error).mean()
+    while (shorter := taps * 3 // 4 // fit.hop * fit.hop) >= fit.lead + 2 * fit.hop:
+        if _loudness(fit, fit.leaves(fit.response[:, :shorter])).mean() > whole + _ALIKE:
+            break
+        taps = shorter
+    return taps
