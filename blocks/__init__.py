@@ -9,6 +9,7 @@ from .files import FileSink, FileSource, read_file, write_file
 from .fixed_filters import FIR, IIR, MovingAverage
 from .live import AudioSink, AudioSource, ZMQSink, ZMQSource
 from .meters import MSD, SINR, ErrorPower
+from .partitioned import FDMCC
 from .per_sample import SampleBlock
 from .random_sources import GaussianSource, ImpulseSource, NoiseSource, SymbolSource
 from .rates import Decimate, Interpolate, Resample
@@ -40,6 +41,7 @@ __all__ = [
     "CMCC",
     "CRLS",
     "CRMCC",
+    "FDMCC",
     "FILTERS",
     "FIR",
     "IIR",

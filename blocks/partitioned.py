@@ -21,7 +21,7 @@ MOST_TAPS, MOST_REFERENCES, MOST_WEIGHTS, LONGEST_DELAY = 2**18, 32, 2**21, 2**2
 
 
 class FDMCC(Block):
-    """A partitioned frequency-domain filter with correntropy weighting, for long responses under double-talk and clicks.
+    """A partitioned frequency-domain filter with correntropy weighting, for long responses, double-talk and clicks.
 
     W ← W + g(E)·P·X*·E / (g(E)·Σ P|X|² + Ψ) in each bin of each partition, with P the variance of W and Ψ that of E
 
@@ -49,7 +49,14 @@ class FDMCC(Block):
 
     outputs = ("y", "e")
 
-    sigma = Parameter(3.0, "The kernel's width, in units of the error's running scale.", minimum=1, maximum=1e6, log=True, span=(1, 100))
+    sigma = Parameter(
+        3.0,
+        "The kernel's width, in units of the error's running scale.",
+        minimum=1,
+        maximum=1e6,
+        log=True,
+        span=(1, 100),
+    )
     frozen = Parameter(False, "Hold the weights, and go on filtering.")
 
     _canceller: Canceller | None = None
@@ -73,7 +80,9 @@ class FDMCC(Block):
             for lag in np.ravel(delay).tolist()
         )
         if not isinstance(drift, int | float | np.floating) or not abs(drift) <= FASTEST_DRIFT:
-            raise ValueError(f"{self.name}'s drift must be a number within ±{FASTEST_DRIFT:g} (100 ppm is 1e-4), not {drift!r}")
+            raise ValueError(
+                f"{self.name}'s drift must be a number within ±{FASTEST_DRIFT:g} (100 ppm is 1e-4), not {drift!r}"
+            )
         self._drift, self.follow = float(drift), bool(follow)
         self.sigma, self.frozen, self.skipped = sigma, frozen, 0
 

@@ -28,12 +28,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("files", nargs="+", type=Path, metavar="FILE", help="the references, then the mixture; or one file with both")
     add("--out", type=Path, metavar="FILE", help="the file to write; without it, only the figures are printed")
-    add("--x", "--reference", type=column_list, metavar="LIST", help="the reference's columns, by name or 0-based index")
+    add(
+        "--x", "--reference", type=column_list, metavar="LIST", help="the reference's columns, by name or 0-based index"
+    )
     add("--d", "--mixture", type=column_list, metavar="LIST", help="the mixture's columns, such as 1-5 or left,right")
     add("--store", metavar="TYPE", help="the output's sample type, such as int16 (default: float32 in WAV)")
     add_job_arguments(parser)
 
-    add = parser.add_argument_group("overrides", "a LENGTH is in the mixture's samples, or like 35ms or 2s").add_argument
+    add = parser.add_argument_group(
+        "overrides", "a LENGTH is in the mixture's samples, or like 35ms or 2s"
+    ).add_argument
     add("--method", choices=METHODS, default="auto", type=str.lower, help="default: fdmcc, the frequency-domain filter")
     add("--taps", type=_span, metavar="LENGTH", help="the filter's length (default: what does best on an excerpt)")
     add("--delay", type=_span, metavar="LENGTH", help="how far the mixture lags the reference (default: found)")
@@ -75,7 +79,9 @@ def _sources(
 ) -> tuple[list[blocks.FileSource], blocks.FileSource]:
     *references, path = files
     if references:
-        return [blocks.FileSource(name, columns=x, **options) for name in references], blocks.FileSource(path, columns=d, **options)
+        return [blocks.FileSource(name, columns=x, **options) for name in references], blocks.FileSource(
+            path, columns=d, **options
+        )
     if x is None or d is None:
         names = blocks.FileSource(path, **options).names
         taken = blocks.FileSource(path, columns=x or d, **options).names if x or d else names[:1]

@@ -49,7 +49,12 @@ class Canceller:
             queue = key in ("queue.x", "queue.d")
             fixed = slice(-1 if queue else None)
             value = state.get(key)
-            if value is None or value.dtype != like.dtype or value.ndim != like.ndim or value.shape[fixed] != like.shape[fixed]:
+            if (
+                value is None
+                or value.dtype != like.dtype
+                or value.ndim != like.ndim
+                or value.shape[fixed] != like.shape[fixed]
+            ):
                 raise ValueError(f"its {key} is missing, or is for a filter of another size or type")
         for key in own:
             part, name = key.split(".")
@@ -94,7 +99,12 @@ class Canceller:
         block, place = self.filter.block, self._place()
         if not self.counts[1]:  # References that start before the mixture already echo in its first samples.
             for back in range(self.filter.spectra.shape[1] * block, 0, -block):
-                self._take(-back, self.clock.motion[1] * back, self.clock.motion[1], *self.carrier.motion[1] * np.array([-back, 1]))
+                self._take(
+                    -back,
+                    self.clock.motion[1] * back,
+                    self.clock.motion[1],
+                    *self.carrier.motion[1] * np.array([-back, 1]),
+                )
         delay, drift = self.clock.advance()
         self._take(place, -delay - math.floor(-delay), drift, *self.carrier.advance())
         y = self.filter.explain(d, sigma, adapt)

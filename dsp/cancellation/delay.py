@@ -36,13 +36,13 @@ def find_arrival(x: Array, d: Array, hop: int, reach: int, delay: int | None, dr
     rough = [_nearest_peak(_lag_power(spectra, row, d, reach, segment)) if delay is None else delay for row in x]
     slope, carrier = _find_slopes(spectra, Alignment(tuple(rough)).apply(x, len(d)), d, hop)
     clocks = Alignment((0,) * len(x), slope if drift is None else drift, carrier)
-    if delay is not None:
-        return Arrival(replace(clocks, delays=tuple(rough)), 0, True)
     curves = [_lag_power(spectra, row, d, reach, len(d)) for row in clocks.apply(x, x.shape[1])]
     floors = [2 * np.median(curve) + 1e-9 * curve.max() for curve in curves]
     heights = [curve.max() / floor if floor else 0 for curve, floor in zip(curves, floors, strict=True)]
     if max(heights) < _SIGNIFICANT:
-        return Arrival(Alignment(clocks.delays, drift or 0.0, carrier), 0, False)
+        return Arrival(Alignment((delay or 0,) * len(x), drift or 0.0, carrier), 0, False)
+    if delay is not None:
+        return Arrival(replace(clocks, delays=tuple(rough)), 0, True)
     delays, early = [], 0
     for own, height in enumerate(heights):
         best = own if height >= _SIGNIFICANT else int(np.argmax(heights))

@@ -36,7 +36,9 @@ class Fit:
         self.size = next_fast_len(len(d) + taps, real=True)
         self.response, self.error = np.zeros((len(x), taps), d.dtype), d
         self._align(alignment)
-        self._excitation = power(self.spectra.analyse(self.spectra.inverse(self._x, self.size)[:, taps:][:, : len(d)], hop))
+        self._excitation = power(
+            self.spectra.analyse(self.spectra.inverse(self._x, self.size)[:, taps:][:, : len(d)], hop)
+        )
         shape = self.spectra.analyse(self.response, hop).shape
         decay = 0.75 ** np.abs(np.arange(shape[1]) - lead / hop)
         self._prior = np.broadcast_to(decay[:, None] / min(taps, hop * decay.sum()), shape).astype(np.float32)

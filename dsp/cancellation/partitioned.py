@@ -95,7 +95,7 @@ class PartitionedFilter:
         # Regressions on each reference's power: of the mixture's over a long time, and of the error's over a short one.
         self.levels = np.zeros((2, 2, references))
         self.assumed = np.zeros(references)  # The path's power gain that P was scaled for; −1 if P was given.
-        self.sums = np.zeros((3, 2))
+        self.sums = np.zeros((3, 3))
         self.blend = np.zeros(2)
         self.advantage = np.zeros(1)
         self.offset = np.zeros(1, self.window.dtype)
@@ -117,6 +117,7 @@ class PartitionedFilter:
         self.variance[_STEADY] *= 0.1  # It is about to see the same samples again, and can add little.
         self.assumed[:] = -1
         self.blend[_STEADY] = 1
+        self.sums[_WHOLE, :2] = len(self._frequencies)
 
     def take(self, x: Array) -> None:
         """Take in the references' next block, shape (references, block)."""
@@ -178,7 +179,7 @@ class PartitionedFilter:
         return sums[0] / (sums[1] + TINY)
 
     def _rescale(self, gains: Array) -> None:
-        """Swap the prior under P when the levels have moved. This drops what a reference's noise floor seemed to teach."""
+        """Swap the prior under P when the levels move, which drops what a noise floor seemed to teach."""
         for r, (gain, assumed) in enumerate(zip(gains.tolist(), self.assumed.tolist(), strict=True)):
             if gain > TINY and assumed >= 0 and not assumed / 2 < gain < 2 * assumed:
                 old, profile = self.variance[:, r] + TINY, self._profile[:, None]
@@ -228,8 +229,13 @@ class PartitionedFilter:
         if which == _WHOLE and size > enough / 2 and along < 0.2 * size:
             self.sums[which] = 0  # The echo has stopped, and to subtract it any longer would put it back.
         # A block counts for only so much, or a spell of deep cancellation would take seconds to forget.
-        self.sums[which] = _MEMORY * self.sums[which] + np.array([along, size]) / max(1, size / enough)
-        return _share(*self.sums[which].tolist())
+        part, sums = 1 / max(1, size / enough), self.sums[which]
+        sums[:] = (
+            _MEMORY * sums[0] + part * along,
+            _MEMORY * sums[1] + part * size,
+            _MEMORY**2 * sums[2] + part**2 * size,
+        )
+        return _share(*sums.tolist())
 
     def _rescue(self, level: Array) -> None:
         """A filter that has been clearly the worse for a while takes over what the other has learned."""
@@ -242,9 +248,9 @@ class PartitionedFilter:
             self.weights[_QUICK], self.moved[_QUICK], self.advantage[0] = self.weights[_STEADY], self.moved[_STEADY], 0
 
 
-def _share(along: float, size: float) -> float:
-    """The least-squares coefficient along / size, less its likely error. It snaps to 0 and to 1 when it is near them."""
-    return min(max(((along - 1.5 * size**0.5) / size - 0.15) / 0.7, 0.0), 1.0) if size > 0 else 0.0
+def _share(along: float, size: float, variance: float) -> float:
+    """The least-squares coefficient along / size, less its likely error. It snaps to 0 or 1 when it is near."""
+    return min(max(((along - 2 * variance**0.5) / size - 0.15) / 0.7, 0.0), 1.0) if size > 0 else 0.0
 
 
 def _click_kernel(errors: Array, estimates: Array, sigma: float) -> Array:

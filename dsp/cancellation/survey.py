@@ -42,7 +42,9 @@ class Survey:
         slip = round(alignment.drift * start)
         if response is not None and start:
             spectra, size = Spectra(response.dtype.kind == "c"), 2 * self.taps
-            turn = np.exp(1j * spectra.frequencies(size) * (alignment.drift * start - slip) - 1j * alignment.carrier * start)
+            turn = np.exp(
+                1j * spectra.frequencies(size) * (alignment.drift * start - slip) - 1j * alignment.carrier * start
+            )
             response = spectra.inverse(spectra.forward(response, size) * turn, size)[:, : self.taps]
         delays = tuple(delay - slip for delay in alignment.delays)
         return replace(self, alignment=replace(alignment, delays=delays), response=response)
@@ -57,7 +59,13 @@ def block_for(rate: float | None, length: int | None = None) -> int:
 
 
 def survey(
-    x: Array, d: Array, block: int, reach: int, taps: int | None = None, delay: int | None = None, drift: float | None = None
+    x: Array,
+    d: Array,
+    block: int,
+    reach: int,
+    taps: int | None = None,
+    delay: int | None = None,
+    drift: float | None = None,
 ) -> Survey:
     """Study references x of shape (samples, references), with their means removed, and a mixture d.
 
@@ -69,7 +77,7 @@ def survey(
     offset = d[known].mean(dtype=np.result_type(d, float)).item() if known.any() else 0.0
     x, d = np.where(np.isfinite(x), x, 0).T, np.where(known, d - offset, 0)
     x_levels, d_level = np.sqrt(power(x).mean(axis=1)), np.sqrt(power(d).mean())
-    longest = max(min(_LONGEST * block, len(d) // 8), 1)
+    longest = max(min(_LONGEST * block, len(d) // (4 * max(len(x), 2))), 1)
     arrival = Arrival(Alignment((delay or 0,) * len(x), drift or 0.0), 0, False)
     if d_level and x_levels.any() and len(d) >= 4 * block:
         x_levels[x_levels == 0] = np.inf
@@ -96,21 +104,30 @@ def _lead(taps: int, block: int, arrival: Arrival) -> int:
 def _best_fit(
     x: Array, d: Array, known: Array, block: int, arrival: Arrival, lengths: list[int], follow: bool
 ) -> Fit | None:
-    """Fit each length with a fifth of the frames held out, and keep the one that does best on those."""
+    """Fit each length with some frames held out, and keep the one that does best on those."""
     best, gains, untouched = None, np.zeros(1), None
     for taps in lengths:
         alignment = best.alignment if best else arrival.alignment
         fit = Fit(x, d, known, block, alignment, taps, _lead(taps, block, arrival))
         if untouched is None:
             untouched = _loudness(fit, d)
-        place = np.arange(len(untouched)) % 20
+        place = np.arange(len(untouched)) % 15
         if best:
             fit.start_from(best)
         for turn in range(3 if taps > 4 * block or len(lengths) == 1 else 2):
             fit.improve((place < 2) | (place > 5), follow and arrival.clear and turn > 0)
         # The outer two of the four frames overlap their neighbours, which were fitted.
         trial = (untouched - _loudness(fit, fit.error))[(place == 3) | (place == 4)]
-        if trial.mean() > max(gains.mean() + _ALIKE, 2 * trial.std() / np.sqrt(len(trial))):
+        better = trial - gains
+        doubt = better.std() / np.sqrt(len(better))
+        if best:
+            wins = better.mean() > max(_ALIKE, doubt)
+        else:
+            # A short recording has too few frames to hold out, so plain evidence of another kind counts too.
+            explained = 1 - power(fit.error).mean()
+            plain = arrival.clear or explained > 0.2 + 4 * taps * len(x) / len(d)
+            wins = plain or better.mean() > max(_ALIKE, 2 * doubt)
+        if wins:
             best, gains = fit, trial
     return best
 

@@ -6,12 +6,14 @@ import math
 import os
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ... import blocks
 from ...blocks.files import check_output
+from ...blocks.files.formats import DELIMITERS
 from ...blocks.partitioned import MOST_TAPS, check_size
 from ...dsp.cancellation.clock import FASTEST_DRIFT, REACH
 from ...dsp.cancellation.survey import Survey, block_for, survey
@@ -169,12 +171,14 @@ def _check_recordings(references: list[Source], mixture: Source) -> Stream:
     return stream
 
 
-def _sink(out: str | os.PathLike[str] | Block | None, sources: list[Source], stream: Stream, store: str | None) -> Block:
+def _sink(
+    out: str | os.PathLike[str] | Block | None, sources: list[Source], stream: Stream, store: str | None
+) -> Block:
     if out is None or isinstance(out, Block):
         return blocks.VectorSink() if out is None else out
     check_output(out, [source.path for source in sources if isinstance(source, blocks.FileSource)])
     mixture = sources[-1]
-    timed = stream.rate is not None
+    timed = stream.rate is not None and Path(out).suffix.lower() in DELIMITERS
     sink = blocks.FileSink(out, names=getattr(mixture, "names", None), store=store, iq=True, time=timed)
     sink.setup(stream)  # A format that cannot hold the result is refused now, and not after the survey.
     return sink
@@ -205,7 +209,9 @@ def _survey(
                 break
         else:
             for channel in np.flatnonzero(~heard):
-                warnings.warn(f"reference channel {channel} is silent or constant, so it explains nothing", stacklevel=3)
+                warnings.warn(
+                    f"reference channel {channel} is silent or constant, so it explains nothing", stacklevel=3
+                )
     finally:
         references.close()
         mixture.close()

@@ -45,7 +45,10 @@ def talker(seconds, rate, seed):
         sound = pulses * (rng.random() < 0.8) + 0.02 * rng.standard_normal(n)
         formants = rng.uniform([300, 900, 2300], [800, 2200, 3400])
         sound = sum(signal.lfilter(*signal.iirpeak(f, 5, rate), sound) * 500 / f for f in formants)
-        parts += [sound * signal.windows.tukey(n, 0.6) * rng.uniform(0.3, 1), np.zeros(int(rng.exponential(0.08) * rate))]
+        parts += [
+            sound * signal.windows.tukey(n, 0.6) * rng.uniform(0.3, 1),
+            np.zeros(int(rng.exponential(0.08) * rate)),
+        ]
     speech = np.concatenate(parts)[: int(seconds * rate)]
     return speech / speech.std() + 1e-3 * rng.standard_normal(len(speech))
 
