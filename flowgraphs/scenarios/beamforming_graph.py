@@ -66,7 +66,7 @@ def beamforming(
     dtype = np.result_type(dtype, np.complex64)
     signal_seed, thermal_seed, v_seed = seeds(seed, 3)
     signals = blocks.GaussianSource(np.diag(controls.powers), dtype, signal_seed).named("Signals")
-    steer = controls.link(blocks.Steer(controls.array, controls.angles), angles="angles")
+    steer = controls.follow(blocks.Steer(controls.array, controls.angles), angles="angles")
     thermal = blocks.NoiseSource(dsp.noise.Gaussian(1), sensors, dtype, thermal_seed).named("Thermal")
     v = controls.link(blocks.NoiseSource(dtype=dtype, seed=v_seed).named("Noise"), law="noise")
     x, disturbance = blocks.Add().named("Sensors"), Disturbance()

@@ -66,7 +66,7 @@ def compare(
     meters = []
     for block in filters:
         controls.link(block, constraint="constraint")
-        meters.append(controls.link(blocks.MSD(controls.optimum).named(f"{block.name} MSD"), reference="optimum"))
+        meters.append(controls.follow(blocks.MSD(controls.optimum).named(f"{block.name} MSD"), reference="optimum"))
         graph.connect(disturbance["x"], block["x"])
         graph.connect(disturbance["d"], block["d"])
         graph.connect(block["w"], meters[-1], steady[block.name])

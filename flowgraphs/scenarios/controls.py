@@ -54,7 +54,8 @@ class Controls(Tunable):
         self.name = name
         self._links: list[tuple[Block, str, str]] = []
         self._sent: dict[str, Any] = {}
-        super().__init__(**values)
+        for key, value in values.items():
+            setattr(self, key, value)
 
     @property
     def optimum(self) -> Frame:
@@ -63,10 +64,17 @@ class Controls(Tunable):
 
     def link(self, block: Linked, **attributes: str) -> Linked:
         """Set attributes of a block from those of the controls, now and after each change: `link(v, law="noise")`."""
+        self.follow(block, **attributes)
+        for attribute, source in attributes.items():
+            setattr(block, attribute, self._sent[source])
+        return block
+
+    def follow(self, block: Linked, **attributes: str) -> Linked:
+        """As `link`, for a block that was made with the present values, which spares checking them twice."""
         for attribute, source in attributes.items():
             self._links.append((block, attribute, source))
-            self._sent[source] = getattr(self, source)
-            setattr(block, attribute, self._sent[source])
+            if source not in self._sent:
+                self._sent[source] = getattr(self, source)
         return block
 
     @action

@@ -47,7 +47,7 @@ class SysidControls(Controls):
     )
 
     def __init__(self, weights: ArrayLike, constraints: int, draw: int, **values: Any) -> None:
-        given = tuple(vector("weights", weights, real=True).tolist())
+        given = PAPER_WEIGHTS if weights is PAPER_WEIGHTS else tuple(vector("weights", weights, real=True).tolist())
         whole("the number of weights", len(given), minimum=2, maximum=_MOST_WEIGHTS)
         self._fixed = given, whole("constraints", constraints, 0, len(given) - 1), whole("draw", draw, 0, 2**32 - 1)
         super().__init__("sysid", **values)

@@ -60,7 +60,7 @@ def sysid(
     x_seed, v_seed = seeds(seed, 2)
     x = blocks.GaussianSource(controls.covariance, dtype, x_seed).named("Input")
     v = controls.link(blocks.NoiseSource(dtype=dtype, seed=v_seed).named("Noise"), law="noise")
-    unknown = controls.link(blocks.Combine(controls.w_true).named("System"), weights="w_true")
+    unknown = controls.follow(blocks.Combine(controls.w_true).named("System"), weights="w_true")
     disturbance = Disturbance()
 
     graph = Flowgraph("sysid", controls)
