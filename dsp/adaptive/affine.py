@@ -13,7 +13,7 @@ from .denormals import flush_denormals, restore_denormals
 from .engine import Engine
 from .guards import confine, diverges, output
 from .projection import columns_of, project, projection, reproject
-from .records import ANCHOR, MOVE, QUIESCENT, SCRATCH, WEIGHTS
+from .records import ANCHOR, LAST, QUIESCENT, SCRATCH, WEIGHTS
 from .vectors import Array, add, at, copy, dot, energy, joined, planes, split, squared, times, vector
 from .weighting import correntropy, weigh
 from .window import first_record, record
@@ -87,7 +87,8 @@ def affine_projection(
                 gram[j, slot] = dot(at(U, j * stride), u, size)
                 gram[slot, j] = gram[j, slot].conjugate()
         if usable and (trust[slot] > 0 or not how.auto_sigma):
-            step = now.pace if how.auto_step else how.step
+            # Each sample is used `order` times, so a small step goes that much further than in a gradient filter.
+            step = now.pace / (1 + (order - 1) * (1 - now.pace)) if how.auto_step else how.step
             g = weigh(how, now, error, sharpness, trust[slot])
             if not diverges(now, error, step * g, count + n):
                 for j in range(order):
@@ -104,7 +105,7 @@ def affine_projection(
                 if how.bounded:
                     confine(how, w, q, at(rows, SCRATCH * stride))
                 if how.auto_step and trust[slot] > 0:
-                    review_step(how, now, w, at(rows, ANCHOR * stride), at(rows, MOVE * stride))
+                    review_step(how, now, w, at(rows, ANCHOR * stride), at(rows, LAST * stride))
         if n == due:
             record(trace, row, w, size)
             due, row = due + how.every, row + 1

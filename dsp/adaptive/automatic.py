@@ -21,17 +21,19 @@ _RATE = 0.04  # A level moves by at most this share a sample...
 _PATIENCE = 16  # ...until this many samples in a row have been far off it on one side.
 _FAR_ABOVE, _FAR_BELOW = 9.0, 0.01
 _WIDTH = 3.5  # σ over the root of the error's level: 2.1 standard deviations of real Gaussian noise.
+_STRIKE = 60.0  # A sample's power over its level: 4.7 standard deviations.
 _LEVERAGE = 12.0  # The ‖u‖² that counts in full, over the level of a whole regressor.
 
-_SLOWEST, _FASTEST = 0.002, 1.0
+_SLOWEST, _FASTEST = 0.02, 1.0  # The steady error is about half of this above the noise.
+_FEWEST_STRETCHES = 6
 
 
 @kernel
-def follow(level: Any, value: float, rate: float, patience: int) -> None:
+def follow(level: Any, value: float, rate: float, rise_after: int, fall_after: int) -> None:
     """Move a level toward the point where (value − level)/(value + level) averages zero.
 
     Like a median, that point holds until half of the values are outliers. A long run of them is no outlier but a
-    change, and the level then doubles or halves with each sample. `patience` is the run that lets it fall.
+    change: past `rise_after` or `fall_after` of them, the level doubles or halves with each sample.
     """
     if value < _SILENCE:
         return
@@ -50,9 +52,9 @@ def follow(level: Any, value: float, rate: float, patience: int) -> None:
         level.run = min(level.run, 0) - 1
     else:
         level.run = 0
-    if level.run > _PATIENCE:
+    if level.run > rise_after:
         level.value *= 2
-    elif level.run < -patience:
+    elif level.run < -fall_after:
         level.value *= 0.5
     else:
         if level.seen * rate < 3:
@@ -74,13 +76,20 @@ def observe(how: Any, now: Any, levels: Any, x: Any, excitation: float, error: f
     sharpness, trust = how.sharpness, 1.0
     if how.robust and (how.auto_sigma or how.auto_step):
         inputs = levels[INPUT]
-        follow(inputs, energy(x, how.channels), _RATE * 8 / (8 + how.taps), _PATIENCE + how.taps)
+        newest = energy(x, how.channels)
+        follow(inputs, newest, _RATE * 8 / (8 + how.taps), _PATIENCE, _PATIENCE + how.taps)
+        strike = newest > _STRIKE * inputs.value and newest > 0.1 * excitation
+        now.struck = how.taps if strike else max(now.struck - 1, 0)
         ordinary = _LEVERAGE * how.taps * inputs.value
         if ordinary > 0 and excitation > ordinary:
             trust = ordinary / excitation
     if how.auto_sigma:
         errors = levels[ERROR]
-        follow(errors, error, _RATE, _PATIENCE)
+        # A strike spoils every error until it has left the regressor, and that must not pass for a change of system.
+        if now.struck:
+            follow(errors, error, _RATE / (8 + how.taps), _PATIENCE + 8 * how.taps, _PATIENCE)
+        else:
+            follow(errors, error, _RATE, _PATIENCE, _PATIENCE)
         if errors.seen < _FIRST_SAMPLES:
             return sharpness, 0.0
         sharpness = 1 / (_WIDTH**2 * errors.value)
@@ -96,23 +105,32 @@ def regulariser(how: Any, now: Any) -> float:
 
 
 @kernel
-def review_step(how: Any, now: Any, w: Any, anchor: Any, move: Any) -> None:
-    """Count an update, and now and then compare the last two moves of the weights.
+def review_step(how: Any, now: Any, w: Any, anchor: Any, last: Any) -> None:
+    """Count an update, and after each stretch of them ask whether the weights are going anywhere.
 
-    Weights on their way somewhere keep their direction, and the step rises. Weights that jitter about the optimum turn
-    back, and it falls.
+    Weights that only jitter get about as far from the anchor as a random walk would: the root of the summed squares of
+    their moves. Much further means that they lag, and the step rises. Much less, after three time constants, means
+    that they have settled, and it falls.
     """
     now.updates += 1
-    period = max(16, 2 * how.free)
-    if now.updates < period:
+    stretch = max(8, 4 * how.order, how.free // 2)
+    if now.updates % stretch:
         return
-    now.updates, size = 0, how.size
-    add(anchor, -1.0, w, size)
-    lengths = math.sqrt(energy(anchor, size)) * math.sqrt(energy(move, size))
-    if 0 < lengths < math.inf:
-        now.trend += 0.3 * (dot(move, anchor, size).real / lengths - now.trend)
-        now.pace = min(max(now.pace * math.exp(now.trend), _SLOWEST), _FASTEST)
-    copy(move, anchor, size)
+    size = how.size
+    add(last, -1.0, w, size)
+    now.walked += energy(last, size)
+    copy(last, anchor, size)
+    add(last, -1.0, w, size)
+    distance = energy(last, size)
+    copy(last, w, size)
+    if distance > (2 + 6 / math.sqrt(how.free)) * now.walked:
+        straightness = distance / now.walked * stretch / now.updates
+        now.pace = min(now.pace * (1.5 + 4 * straightness), _FASTEST)
+    elif now.updates < max(3 * how.free / now.pace, _FEWEST_STRETCHES * stretch):
+        return
+    elif distance <= 0.7 * now.walked:
+        now.pace = max(0.5 * now.pace, _SLOWEST)
+    now.updates, now.walked = 0, 0.0
     copy(anchor, w, size)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..constraints import Constraint
 from .automatic import FIRST_PACE
-from .records import ANCHOR, LEVEL, MOVE, QUIESCENT, SETTINGS, STATE, WEIGHTS
+from .records import ANCHOR, LEVEL, LAST, QUIESCENT, SETTINGS, STATE, WEIGHTS
 from .vectors import LANES, Array, joined, planes, split
 from .window import lay_out
 
@@ -31,7 +31,7 @@ class Engine:
         self.dtype, self.channels, self.size, self.every = dtype, channels, taps * channels, every
         self.inner = np.result_type(dtype, np.float64) if self.double else dtype
         self.constraint: Constraint | None = None
-        self.vectors = planes(self.inner, MOVE + 1, self.size)
+        self.vectors = planes(self.inner, LAST + 1, self.size)
         self.history = np.zeros((taps - 1) * channels, self.inner)
         self.settings, self.state, self.levels = np.zeros(1, SETTINGS), np.zeros(1, STATE), np.zeros(2, LEVEL)
         self._line = planes(self.inner, 1, 0)
@@ -73,7 +73,7 @@ class Engine:
         if weights is not None:
             self.weights = weights
         elif constraint is not None:
-            self.vectors[:, WEIGHTS] = self.vectors[:, ANCHOR] = self.vectors[:, QUIESCENT]
+            self.vectors[:] = self.vectors[:, QUIESCENT, None]
             self._note_start(constraint.quiescent)
 
     def adopt(self, constraint: Constraint | None) -> None:
@@ -91,7 +91,8 @@ class Engine:
     def weights(self, w: Array) -> None:
         w = w if self.constraint is None else self.constraint.project(w)
         split(w, self.vectors[:, WEIGHTS])
-        self.vectors[:, ANCHOR], self.vectors[:, MOVE] = self.vectors[:, WEIGHTS], 0
+        self.vectors[:, ANCHOR] = self.vectors[:, LAST] = self.vectors[:, WEIGHTS]
+        self.state["updates"] = self.state["walked"] = 0
         self._note_start(w)
 
     def revive(self) -> None:

@@ -11,7 +11,7 @@ from .denormals import flush_denormals, restore_denormals
 from .engine import Engine
 from .guards import confine, diverges, output
 from .projection import columns_of, project, projection, reproject
-from .records import ANCHOR, MOVE, QUIESCENT, SCRATCH, WEIGHTS
+from .records import ANCHOR, LAST, QUIESCENT, SCRATCH, WEIGHTS
 from .vectors import Array, add, at, copy, energy, squared, times, vector
 from .weighting import weigh
 from .window import first_record, record
@@ -63,7 +63,7 @@ def least_mean_squares(
                 if how.bounded:
                     confine(how, w, q, scratch)
                 if how.auto_step and gain > 0:
-                    review_step(how, now, w, at(rows, ANCHOR * stride), at(rows, MOVE * stride))
+                    review_step(how, now, w, at(rows, ANCHOR * stride), at(rows, LAST * stride))
         if n == due:
             record(trace, row, w, size)
             due, row = due + how.every, row + 1

@@ -46,9 +46,10 @@ STATE = np.dtype(
         ("start", "f8"),  # ‖w‖² of the starting weights.
         ("power", "f8"),  # The running mean of ‖u‖², and the number of samples in it.
         ("averaged", "i8"),
+        ("struck", "i8"),  # The samples until the last impulse in x has left the regressor.
         ("pace", "f8"),  # The automatic step, as a share of 1/power.
-        ("trend", "f8"),
-        ("updates", "i8"),  # Since the step was last reviewed.
+        ("updates", "i8"),  # Since the pace last changed, and the summed squares of the weights' moves in that time.
+        ("walked", "f8"),
         ("slot", "i8"),  # Affine projection: where the next regressor goes.
         ("gathered", "f8"),  # Recursive filters: Σ λⁿ⁻ⁱ g‖u‖², and the samples of warming up that are left.
         ("warming", "i8"),
@@ -61,4 +62,4 @@ LEVEL = np.dtype([("value", "f8"), ("lowest", "f8"), ("seen", "i8"), ("run", "i8
 ERROR, INPUT = range(2)
 
 # The rows of a filter's table of vectors. The last two serve the automatic step.
-WEIGHTS, QUIESCENT, SCRATCH, ANCHOR, MOVE = range(5)
+WEIGHTS, QUIESCENT, SCRATCH, ANCHOR, LAST = range(5)

@@ -20,7 +20,7 @@ from .denormals import flush_denormals, restore_denormals
 from .engine import Engine
 from .guards import output
 from .projection import REPROJECT_EVERY
-from .records import MOVE, QUIESCENT, SCRATCH, WEIGHTS
+from .records import LAST, QUIESCENT, SCRATCH, WEIGHTS
 from .vectors import (
     LANES,
     Array,
@@ -46,7 +46,7 @@ from .window import first_record, record
 _CONDITION = 1e10  # The cap on D, over 1/‖u‖². Exact least squares is given up only past this condition number.
 _LARGEST = 1e300
 _PRIOR = 0.01  # The automatic δ, over the power of the input.
-_REGRESSOR, _GAIN = SCRATCH, MOVE  # These filters have no step, so its rows of the table are free.
+_REGRESSOR, _GAIN = SCRATCH, LAST  # These filters have no step, so its rows of the table are free.
 
 
 class RecursiveLeastSquares(Engine):
