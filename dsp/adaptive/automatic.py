@@ -8,9 +8,14 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..jit import inline, kernel
+from ..jit import inline
 from .records import ERROR, INPUT
-from .vectors import add, copy, dot, energy
+from .vectors import (
+    add,
+    copy,
+    energy,
+    routine,
+)
 
 FIRST_PACE = 0.5
 
@@ -18,7 +23,7 @@ _SILENCE = 1e-290  # A smaller power has no usable reciprocal.
 
 _FIRST_SAMPLES = 5
 _RATE = 0.04  # A level moves by at most this share a sample...
-_PATIENCE = 16  # ...until this many samples in a row have been far off it on one side.
+_PATIENCE = 16.0  # ...until this many samples in a row have been far off it on one side.
 _FAR_ABOVE, _FAR_BELOW = 9.0, 0.01
 _WIDTH = 3.5  # σ over the root of the error's level: 2.1 standard deviations of real Gaussian noise.
 _STRIKE = 60.0  # A sample's power over its level: 4.7 standard deviations.
@@ -28,8 +33,8 @@ _SLOWEST, _FASTEST = 0.02, 1.0  # The steady error is about half of this above t
 _FEWEST_STRETCHES = 6
 
 
-@kernel
-def follow(level: Any, value: float, rate: float, rise_after: int, fall_after: int) -> None:
+@routine
+def _follow(level: Any, value: float, rate: float, rise_after: float, fall_after: float) -> None:
     """Move a level toward the point where (value − level)/(value + level) averages zero.
 
     Like a median, that point holds until half of the values are outliers. A long run of them is no outlier but a
@@ -62,38 +67,41 @@ def follow(level: Any, value: float, rate: float, rise_after: int, fall_after: i
         level.value *= 1 + rate * (value - level.value) / (value + level.value)
 
 
-@kernel
+@inline
 def observe(how: Any, now: Any, levels: Any, x: Any, excitation: float, error: float) -> Any:
     """Learn from a sample with this ‖u‖² and |e|². Returns 1/σ² and the trust in x, from 0 to 1.
 
     A struck sensor can give a small error and a huge regressor, which the kernel would let in. The trust cuts such a
     regressor down to the influence of an ordinary one. It is 0 where there is nothing to learn from.
     """
-    if not _SILENCE < excitation < math.inf:
-        return how.sharpness, 0.0
-    if how.constrained and excitation < how.rounding * energy(x, how.size):
-        return how.sharpness, 0.0
-    sharpness, trust = how.sharpness, 1.0
+    floor = how.rounding * energy(x, how.size) if how.constrained else 0.0
+    return _observe(how, now, levels[ERROR], levels[INPUT], energy(x, how.channels), excitation, floor, error)
+
+
+@routine
+def _observe(
+    how: Any, now: Any, errors: Any, inputs: Any, newest: float, excitation: float, floor: float, error: float
+) -> Any:
+    sharpness, trust, taps = how.sharpness, 1.0, how.taps
+    if not (excitation > _SILENCE and excitation > floor and excitation < math.inf):
+        return sharpness, 0.0
     if how.robust and (how.auto_sigma or how.auto_step):
-        inputs = levels[INPUT]
-        newest = energy(x, how.channels)
-        follow(inputs, newest, _RATE * 8 / (8 + how.taps), _PATIENCE, _PATIENCE + how.taps)
-        strike = newest > _STRIKE * inputs.value and newest > 0.1 * excitation
-        now.struck = how.taps if strike else max(now.struck - 1, 0)
-        ordinary = _LEVERAGE * how.taps * inputs.value
+        _follow(inputs, newest, _RATE * 8 / (8 + taps), _PATIENCE, _PATIENCE + taps)
+        ordinary = _LEVERAGE * taps * inputs.value
         if ordinary > 0 and excitation > ordinary:
             trust = ordinary / excitation
+        if newest > _STRIKE * inputs.value and newest > 0.1 * excitation:
+            now.struck = taps
+        elif now.struck:
+            now.struck -= 1
     if how.auto_sigma:
-        errors = levels[ERROR]
         # A strike spoils every error until it has left the regressor, and that must not pass for a change of system.
-        if now.struck:
-            follow(errors, error, _RATE / (8 + how.taps), _PATIENCE + 8 * how.taps, _PATIENCE)
-        else:
-            follow(errors, error, _RATE, _PATIENCE, _PATIENCE)
+        rate, patience = (_RATE / (8 + taps), _PATIENCE + 8 * taps) if now.struck else (_RATE, _PATIENCE)
+        _follow(errors, error, rate, patience, _PATIENCE)
         if errors.seen < _FIRST_SAMPLES:
             return sharpness, 0.0
-        sharpness = 1 / (_WIDTH**2 * errors.value)
-    now.averaged = min(now.averaged + 1, 256 + 16 * how.taps)
+        sharpness = 1 / (_WIDTH * _WIDTH * errors.value)
+    now.averaged += now.averaged < 256 + 16 * taps
     now.power += (trust * excitation - now.power) / now.averaged
     return sharpness, trust
 
@@ -104,7 +112,7 @@ def regulariser(how: Any, now: Any) -> float:
     return 0.05 * now.power if how.auto_delta else how.delta
 
 
-@kernel
+@routine
 def review_step(how: Any, now: Any, w: Any, anchor: Any, last: Any) -> None:
     """Count an update, and after each stretch of them ask whether the weights are going anywhere.
 

@@ -9,8 +9,14 @@ import numpy as np
 
 from ..constraints import Constraint
 from .automatic import FIRST_PACE
-from .records import ANCHOR, LEVEL, LAST, QUIESCENT, SETTINGS, STATE, WEIGHTS
-from .vectors import LANES, Array, joined, planes, split
+from .records import ANCHOR, LAST, LEVEL, QUIESCENT, SETTINGS, STATE, WEIGHTS
+from .vectors import (
+    LANES,
+    Array,
+    joined,
+    planes,
+    split,
+)
 from .window import lay_out
 
 _PIECE_BYTES = 1 << 17  # A longer frame is taken in pieces, so that its copy stays in the processor's cache.
@@ -58,7 +64,7 @@ class Engine:
         how = self.settings[0]
         how["auto_step"], how["auto_sigma"], how["auto_delta"] = step == "auto", sigma == "auto", delta == "auto"
         how["step"], how["delta"] = (0.0 if value == "auto" else value for value in (step, delta))
-        how["sharpness"] = min(1 / sigma / sigma, 1e300) if isinstance(sigma, float) else 0.0
+        how["sharpness"] = min(1 / sigma / sigma, 1e290) if isinstance(sigma, float) else 0.0
         how["shape"], how["forgetting"], how["normalized"] = shape, forgetting, normalized
         how["robust"], how["bounded"] = sigma is not None, max_norm is not None
         how["plain"] = not normalized and "auto" not in (step, sigma)

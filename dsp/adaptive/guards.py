@@ -9,27 +9,38 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..jit import inline, kernel
-from .vectors import add, copy, dot, energy, get, squared
+from ..jit import inline
+from .vectors import (
+    add,
+    copy,
+    dot,
+    energy,
+    get,
+    routine,
+    squared,
+)
 
 _MARGIN = 1e10  # The |e|² that is suspect, over the largest power that the inputs account for.
 
 
 @inline
-def output(how: Any, now: Any, w: Any, q: Any, x: Any, size: int, d: Any, sample: int) -> Any:
-    """y = wᴴx, and whether the filter may learn from this sample.
+def ordinary(now: Any, d: Any, y: Any) -> bool:
+    """Whether a sample needs no `examine`. A NaN or an infinity anywhere in x reaches y, so this screens everything."""
+    return (squared(d - y) <= now.alarm) & (squared(d) <= now.peak)
 
-    A NaN or an infinity anywhere in x reaches y, so two comparisons screen everything.
-    """
+
+@inline
+def output(how: Any, now: Any, w: Any, q: Any, x: Any, size: int, d: Any, sample: int) -> Any:
+    """y = wᴴx, and whether the filter may learn from this sample."""
     y = dot(w, x, size)
-    if squared(d - y) <= now.alarm and squared(d) <= now.peak:
+    if ordinary(now, d, y):
         return y, True
     return examine(how, now, w, q, x, d, y, sample)
 
 
-@kernel
+@routine
 def examine(how: Any, now: Any, w: Any, q: Any, x: Any, d: Any, y: Any, sample: int) -> Any:
-    """The rare path of `output`: a new peak, a bad sample, or weights that have overflowed."""
+    """What `output` returns for a new peak, a bad sample, or weights that have overflowed."""
     size = how.size
     if squared(y) < math.inf and squared(d) <= how.ceiling:
         explained = now.start * energy(x, size)
@@ -56,7 +67,7 @@ def diverges(now: Any, error: float, reach: float, sample: int) -> bool:
     return now.diverged_at >= 0
 
 
-@kernel
+@routine
 def confine(how: Any, w: Any, q: Any, scratch: Any) -> None:
     """Shrink w toward q until ‖w‖ ≤ max_norm. That is the nearest point that meets both bound and constraint."""
     size = how.size

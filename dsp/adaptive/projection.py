@@ -13,11 +13,25 @@ import numpy as np
 
 from ..constraints import Constraint
 from ..jit import inline
-from .vectors import LANES, Array, add, at, dot, get, planes, put, split, vector
+from .vectors import (
+    LANES,
+    Array,
+    add,
+    at,
+    copy,
+    dot,
+    get,
+    planes,
+    pointer,
+    put,
+    routine,
+    split,
+    vector,
+)
 
 # A dense column costs about M/LANES, and a sparse one a few times its number of entries.
 _SPARSE_SHARE = 1 / LANES
-REPROJECT_EVERY = 64
+_REPROJECT_EVERY = 64
 
 
 class Projection(NamedTuple):
@@ -51,7 +65,7 @@ def _split_basis(constraint: Constraint) -> tuple[list[tuple[Array, Array]], Arr
     touched = np.ascontiguousarray(C.T != 0)
     counts = touched.sum(axis=1)
     groups: dict[bytes, list[int]] = {}
-    for column in np.argsort(counts, kind="stable")[: np.count_nonzero(counts <= _SPARSE_SHARE * len(C))]:
+    for column in np.argsort(counts, kind="stable")[: np.count_nonzero(counts < _SPARSE_SHARE * len(C))]:
         groups.setdefault(touched[column].tobytes(), []).append(column)
     sparse, taken, left = [], np.zeros(len(C), bool), np.ones(len(counts), bool)
     for columns in groups.values():
@@ -72,18 +86,31 @@ def _split_basis(constraint: Constraint) -> tuple[list[tuple[Array, Array]], Arr
 @inline
 def columns_of(dense: Any, values: Any, places: Any, starts: Any, like: Any) -> Any:
     """A `Projection` as bare pointers, for `project`."""
-    sparse = vector(values, like), vector(places, places)[0], vector(starts, starts)[0], len(starts) - 1
+    sparse = vector(values, like), pointer(places), pointer(starts), len(starts) - 1
     return vector(dense, like), dense.shape[1], sparse
 
 
 @inline
-def project(v: Any, columns: Any, size: int, stride: int) -> None:
-    """v ← Pv."""
+def project(u: Any, x: Any, columns: Any, size: int, stride: int) -> None:
+    """u ← Px."""
     dense, dense_count, (values, places, starts, sparse_count) = columns
-    for k in range(dense_count):
+    project_dense(u, x, dense, dense_count, size, stride)
+    if sparse_count:
+        _project_sparse(u, values, places, starts, sparse_count)
+
+
+@inline
+def project_dense(u: Any, x: Any, dense: Any, count: int, size: int, stride: int) -> None:
+    """u ← Px, where no column is sparse. None is, up to LANES weights."""
+    copy(u, x, size)
+    for k in range(count):
         b = at(dense, k * stride)
-        add(v, -dot(b, v, size), b, size)
-    for k in range(sparse_count):
+        add(u, -dot(b, x, size), b, size)
+
+
+@routine
+def _project_sparse(v: Any, values: Any, places: Any, starts: Any, count: int) -> None:
+    for k in range(count):
         first, end = starts[k], starts[k + 1]
         along = get(values, first).conjugate() * get(v, places[first])
         for i in range(first + 1, end):
@@ -93,8 +120,14 @@ def project(v: Any, columns: Any, size: int, stride: int) -> None:
 
 
 @inline
-def reproject(w: Any, q: Any, columns: Any, size: int, stride: int, sample: int) -> None:
-    """w ← Pw + q at fixed sample counts, before the rounding errors of the updates can pile up."""
-    if sample % REPROJECT_EVERY == REPROJECT_EVERY - 1:
-        project(w, columns, size, stride)
-        add(w, 1.0, q, size)
+def reprojects(how: Any, sample: int) -> bool:
+    """Whether w ← Pw + q is due. It is done at fixed sample counts, before the updates' rounding errors pile up."""
+    return how.constrained & (sample % _REPROJECT_EVERY == _REPROJECT_EVERY - 1)
+
+
+@routine
+def reproject(w: Any, q: Any, scratch: Any, columns: Any, size: int, stride: int) -> None:
+    """w ← Pw + q."""
+    project(scratch, w, columns, size, stride)
+    copy(w, scratch, size)
+    add(w, 1.0, q, size)

@@ -19,7 +19,7 @@ from .automatic import forgetting_now, observe
 from .denormals import flush_denormals, restore_denormals
 from .engine import Engine
 from .guards import output
-from .projection import REPROJECT_EVERY
+from .projection import reprojects
 from .records import LAST, QUIESCENT, SCRATCH, WEIGHTS
 from .vectors import (
     LANES,
@@ -34,12 +34,14 @@ from .vectors import (
     get,
     joined,
     planes,
+    pointer,
     put,
+    routine,
     split,
     squared,
     times,
     vector,
-)  # fmt: skip
+)
 from .weighting import weigh
 from .window import first_record, record
 
@@ -130,25 +132,25 @@ def _column_starts(free: int) -> Array:
 
 @kernel
 def recursive_least_squares(
-    settings: Any, state: Any, levels: Any, table: Any, null: Any, upper: Any, D: Any,
+    settings: Any, state: Any, levels: Any, table: Any, null: Any, upper: Any, diagonal: Any,
     line: Any, d: Any, y: Any, e: Any, trace: Any,
 ) -> None:  # fmt: skip
     mode, how, now = flush_denormals(), settings[0], state[0]
     size, free, stride, channels, count = how.size, how.free, how.stride, how.channels, now.count
-    rows, N, U = vector(table, d), vector(null, d), vector(upper, d)
+    rows, N, U, D = vector(table, d), vector(null, d), vector(upper, d), pointer(diagonal)
     w, q = at(rows, WEIGHTS * stride), at(rows, QUIESCENT * stride)
     scratch, k = at(rows, _REGRESSOR * stride), at(rows, _GAIN * stride)
     x, due, row = at(vector(line, d), len(d) * channels), first_record(how, now, trace), 0
     for n in range(len(d)):
         x = u = at(x, -channels)
-        y_n, usable = output(how, now, w, q, x, size, d[n], count + n)
-        e_n = d[n] - y_n
-        y[n], e[n] = y_n, e_n
+        d_n = pointer(d)[n]
+        y_n, usable = output(how, now, w, q, x, size, d_n, count + n)
+        e_n = d_n - y_n
+        pointer(y)[n], pointer(e)[n] = y_n, e_n
         if usable and not how.frozen and now.diverged_at < 0:
             if how.constrained:
                 u = scratch
-                for j in range(free):
-                    put(u, j, dot(at(N, j * stride), x, size))
+                _free_part(how, x, N, u)
             excitation, error = energy(u, free), squared(e_n)
             sharpness, trust = observe(how, now, levels, x, excitation, error)
             g = weigh(how, now, error, sharpness, trust) if trust > 0 else 0.0
@@ -158,7 +160,7 @@ def recursive_least_squares(
                 _move(how, w, step, N, k)
             if how.bounded:
                 _confine(how, w, q, N, U, D, scratch, k)
-            if how.constrained and (count + n) % REPROJECT_EVERY == REPROJECT_EVERY - 1:
+            if reprojects(how, count + n):
                 _reproject(how, w, q, N, scratch, 1.0)
         if n == due:
             record(trace, row, w, size)
@@ -167,18 +169,18 @@ def recursive_least_squares(
     restore_denormals(mode)
 
 
-@inline
+@routine
 def _forget(how: Any, now: Any, D: Any, excitation: float, admitted: float) -> None:
     """S ← S/λ, up to the cap. The first call that can sets S = I/δ."""
     if D[0] == 0:
         if how.auto_delta and excitation == 0:
             return
         delta = _PRIOR * excitation / min(how.taps, now.averaged) / how.channels if how.auto_delta else how.delta
-        for j in range(len(D)):
+        for j in range(how.free):
             D[j] = 1 / delta
     growth = 1 / forgetting_now(how, now, excitation, admitted)
     cap = min(_CONDITION / now.power, _LARGEST)
-    for j in range(len(D)):
+    for j in range(how.free):
         D[j] = min(D[j] * growth, cap)
 
 
@@ -197,7 +199,7 @@ def _absorb(U: Any, D: Any, u: Any, g: float, k: Any, free: int) -> float:
     return total
 
 
-@inline
+@routine
 def _move(how: Any, w: Any, step: Any, N: Any, k: Any) -> None:
     """w ← w + step·Nk."""
     if how.constrained:
@@ -207,7 +209,7 @@ def _move(how: Any, w: Any, step: Any, N: Any, k: Any) -> None:
         add(w, step, k, how.size)
 
 
-@kernel
+@routine
 def _reproject(how: Any, w: Any, q: Any, N: Any, z: Any, share: float) -> None:
     """w ← q + share·NNᴴw."""
     _free_part(how, w, N, z)
@@ -215,17 +217,17 @@ def _reproject(how: Any, w: Any, q: Any, N: Any, z: Any, share: float) -> None:
     _move(how, w, share, N, z)
 
 
-@inline
-def _free_part(how: Any, w: Any, N: Any, z: Any) -> None:
-    """z ← Nᴴw."""
+@routine
+def _free_part(how: Any, v: Any, N: Any, z: Any) -> None:
+    """z ← Nᴴv."""
     if how.constrained:
         for j in range(how.free):
-            put(z, j, dot(at(N, j * how.stride), w, how.size))
+            put(z, j, dot(at(N, j * how.stride), v, how.size))
     else:
-        copy(z, w, how.size)
+        copy(z, v, how.size)
 
 
-@kernel
+@routine
 def _confine(how: Any, w: Any, q: Any, N: Any, U: Any, D: Any, z: Any, k: Any) -> None:
     """Bring ‖z‖² down to its bound by z ← z − γSz, which is a small dose of diagonal loading.
 

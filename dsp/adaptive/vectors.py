@@ -14,12 +14,15 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
+
+from ..jit import FAST_MATH
 
 LANES = 8
 
@@ -28,6 +31,11 @@ Parts = list[Any]  # The real part and, for complex values, the imaginary part, 
 
 _INDEX = ir.IntType(32)
 _SIZE = ir.IntType(64)
+
+
+def routine(function: Callable[..., Any]) -> Any:
+    """A function that only kernels call. It is compiled once for all of them, and cached as a part of each."""
+    return numba.njit(fastmath=FAST_MATH, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
 
 
 def padded(length: int) -> int:
@@ -211,6 +219,28 @@ def vector(typing: Any, room: Any, like: Any) -> Any:
 
 
 @intrinsic
+def pointer(typing: Any, array: Any) -> Any:
+    """A contiguous array as a bare pointer, which can be indexed."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.make_array(array)(context, builder, values[0]).data
+
+    return types.CPointer(array.dtype)(array), generate
+
+
+@intrinsic
+def registers(typing: Any, like: Any) -> Any:
+    """An unset vector of eight values. LLVM keeps it in registers if no routine sees it and no index into it varies."""
+
+    def emit(lanes: _Lanes, unused: Any) -> Any:
+        builder, kind = lanes.builder, lanes.type.element.as_pointer()
+        parts = [builder.bitcast(cgutils.alloca_once(builder, lanes.type), kind) for _ in range(like.count)]
+        return lanes.context.make_tuple(builder, like, parts)
+
+    return _emit(like, (like,), emit)
+
+
+@intrinsic
 def at(typing: Any, v: Any, offset: Any) -> Any:
     """v[offset:]."""
 
@@ -313,6 +343,21 @@ def clear(typing: Any, a: Any, length: Any) -> Any:
         lanes.sweep(n, lambda start, mask: lanes.store(target, start, [lanes.zero] * a.count))
 
     return _emit(types.void, (a, types.int64), emit)
+
+
+@intrinsic
+def scale(typing: Any, a: Any, factor: Any, length: Any) -> Any:
+    """a ← factor·a for a real factor."""
+
+    def emit(lanes: _Lanes, target: Any, by: Any, n: Any) -> None:
+        spread = lanes.spread(by)
+
+        def group(start: Any, mask: Any) -> None:
+            lanes.store(target, start, [lanes.builder.fmul(part, spread) for part in lanes.load(target, start)])
+
+        lanes.sweep(n, group)
+
+    return _emit(types.void, (a, _real(_scalar(a)), types.int64), emit)
 
 
 @intrinsic

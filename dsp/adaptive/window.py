@@ -5,35 +5,40 @@ from __future__ import annotations
 from typing import Any
 
 from ..jit import inline, kernel
-from .vectors import at, get, put, vector
+from .vectors import (
+    at,
+    get,
+    pointer,
+    put,
+    vector,
+)
 
 
 @kernel
-def lay_out(x: Any, history: Any, room: Any) -> None:
-    """Write the frame x, of shape (n, channels), and then the samples before it into `room`; renew `history`.
+def lay_out(frame: Any, history: Any, room: Any) -> None:
+    """Write the frame, of shape (n, channels), and then the samples before it into `room`; renew `history`.
 
     The regressor of sample i then starts at (n − 1 − i)·channels.
     """
-    (n, channels), line = x.shape, vector(room, history)
+    (n, channels), x, old, line = frame.shape, pointer(frame), pointer(history), vector(room, history)
     if channels == 1:  # As a loop of its own, this one is vectorised.
-        samples = x.reshape(n)
         for i in range(n):
-            put(line, n - 1 - i, samples[i])
+            put(line, n - 1 - i, x[i])
     else:
         for i in range(n):
             row = at(line, (n - 1 - i) * channels)
             for channel in range(channels):
-                put(row, channel, x[i, channel])
+                put(row, channel, x[i * channels + channel])
     for i in range(len(history)):
-        put(line, n * channels + i, history[i])
-        history[i] = get(line, i)
+        put(line, n * channels + i, old[i])
+        old[i] = get(line, i)
 
 
 @inline
 def record(trace: Any, row: int, w: Any, size: int) -> None:
     """trace[row] ← w."""
     for i in range(size):
-        trace[row, i] = get(w, i)
+        pointer(trace)[row * size + i] = get(w, i)
 
 
 @inline
