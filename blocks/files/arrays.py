@@ -1,12 +1,13 @@
-"""NumPy and MATLAB files in. Their variables act as named columns, and nothing is ever unpickled."""
+"""Files of variables, which act as named columns: the common part, and NumPy's. Nothing is ever unpickled."""
 
 from __future__ import annotations
 
 import contextlib
+import errno
 import functools
 import math
+import struct
 import tokenize
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
@@ -24,7 +25,7 @@ from .reader import Chunks, Column, Options, Reader, chunk_rows
 
 _RATES = {"rate", "fs", "sr", "srate", "samplerate", "samplingrate", "samprate", "samplingfrequency"}
 _PERIODS = {"dt", "ts"}
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, struct.error)
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,10 @@ class Variable:
 
     Attributes:
         planar: stored one channel after another.
-        member: its name within a zip archive.
+        member: the compressed part of the file that holds it, which `offset` counts from.
         field: its name within a record.
+        imaginary: the type and the offset of an imaginary part that is stored apart.
+        streamed: its type in a stream, where that does not follow from the stored one.
     """
 
     name: str
@@ -43,12 +46,16 @@ class Variable:
     width: int
     planar: bool = False
     offset: int = 0
-    member: str | None = None
+    member: str | int | None = None
     field: str | None = None
+    imaginary: tuple[np.dtype[Any], int] | None = None
+    streamed: np.dtype[Any] | None = None
     values: Frame | None = None
 
 
 class ArrayReader(Reader):
+    has_row_vectors = False  # Whether one row is a signal however short, and never one sample of several channels.
+
     def __init__(self, path: Path, options: Options) -> None:
         super().__init__(path)
         self._options = options
@@ -61,13 +68,18 @@ class ArrayReader(Reader):
             if self._refusals:
                 raise next(iter(self._refusals.values()))
             raise self.error(
-                "it holds no vector or matrix of numbers" + "".join(f"; {why}" for why in self._unusable[:5])
+                "it holds no vector or matrix of numbers"
+                + "".join(f"; {why}" for why in list(dict.fromkeys(self._unusable))[:5])
             )
         if options.time is not False and len(self.columns) > 1:
             self._find_time(options.time)
 
     def scan(self) -> None:
         """Hook: `add` each variable."""
+        raise NotImplementedError
+
+    def open_member(self, file: IO[bytes], member: Any) -> contextlib.AbstractContextManager[Any]:
+        """Hook: a stream of one compressed part."""
         raise NotImplementedError
 
     def add(self, variable: Variable, shape: tuple[int, ...]) -> None:
@@ -87,16 +99,19 @@ class ArrayReader(Reader):
             self._unusable.append(f"{label} has no samples")
             return
         variable = replace(variable, length=rows, width=width)
-        if name and rows * width == 1 and (self._take_rate(variable) or not shape):
+        if name not in ("", "data") and rows * width == 1 and not variable.field:  # A setting, not a signal.
+            self._take_rate(variable)
             return
         try:
-            if self.lies_in_rows(rows, width, self._options.transpose if min(rows, width) > 1 else None):
+            if (rows == 1 and self.has_row_vectors) or self.lies_in_rows(
+                rows, width, self._options.transpose if min(rows, width) > 1 else None
+            ):
                 variable = replace(variable, length=width, width=rows, planar=not variable.planar)
                 variable = replace(variable, values=None if variable.values is None else variable.values.T)
         except ValueError as error:  # It may be a variable that nobody asks for.
             self._refusals[name] = ValueError(str(error).replace(": it has", f": {label} has", 1))
             return
-        streamed = as_frame(np.zeros(1, dtype)).dtype
+        streamed = variable.streamed or as_frame(np.zeros(1, dtype)).dtype
         for index in range(variable.width):
             self.columns.append(
                 Column(f"{name}[{index}]" if name and variable.width > 1 else name, streamed, group=name)
@@ -126,6 +141,9 @@ class ArrayReader(Reader):
         for field in dtype.names:
             self.add(replace(variable, name=f"{name}.{field}".lstrip("."), field=field), shape)
 
+    def refusal(self, name: str) -> ValueError | None:
+        return next((error for refused, error in self._refusals.items() if fold(refused) == fold(name)), None)
+
     def choose(self, picks: Sequence[int], by_default: bool) -> None:
         super().choose(picks, by_default)
         if by_default and self._refusals:
@@ -142,42 +160,47 @@ class ArrayReader(Reader):
     def _chunks(self, places: Sequence[tuple[Variable, int]], start: int, end: int) -> Chunks:
         with self._guard(), contextlib.ExitStack() as stack:
             file = stack.enter_context(self.file.open("rb"))
-            archive = stack.enter_context(zipfile.ZipFile(file)) if places[0][0].member else None
 
             @functools.cache
-            def cursor(member: str | None, channel: int) -> IO[bytes]:
-                """A compressed member cannot go back, so each place that is read from has a stream of its own."""
-                return stack.enter_context(archive.open(member)) if archive and member else file
+            def cursor(member: str | int | None, offset: int) -> Any:
+                """A compressed member cannot go back, so each run that is read from it has a stream of its own."""
+                return file if member is None else stack.enter_context(self.open_member(file, member))
+
+            @functools.cache
+            def rows(member: str | int | None, offset: int, dtype: np.dtype[Any], width: int, span: range) -> Frame:
+                stream, size = cursor(member, offset), width * dtype.itemsize
+                stream.seek(offset + span.start * size)
+                if len(data := stream.read(len(span) * size)) < len(span) * size:
+                    raise EOFError("its samples end early")
+                return np.frombuffer(data, dtype).reshape(-1, width)
+
+            def column(variable: Variable, index: int, dtype: np.dtype[Any], offset: int, span: range) -> Frame:
+                if variable.values is not None:
+                    return as_frame(variable.values[span.start : span.stop, index])
+                if variable.planar:
+                    values = rows(variable.member, offset + index * variable.length * dtype.itemsize, dtype, 1, span)
+                else:
+                    values = rows(variable.member, offset, dtype, variable.width, span)[:, index : index + 1]
+                return as_frame(values[variable.field][:, 0] if variable.field else values[:, 0])
 
             step = chunk_rows(sum({id(variable): variable.width for variable, _ in places}.values()))
             for first in range(start, end, step):
-                count, rows, parts = min(step, end - first), {}, []
+                span, parts = range(first, min(first + step, end)), []
                 for variable, index in places:
-                    if variable.values is not None:
-                        parts.append(variable.values[first : first + count, index])
-                        continue
-                    plane, width = (index, 1) if variable.planar else (0, variable.width)
-                    if (key := (variable.member, plane)) not in rows:
-                        stream = cursor(*key)
-                        stream.seek(
-                            variable.offset + (plane * variable.length + first * width) * variable.dtype.itemsize
-                        )
-                        data = stream.read(count * width * variable.dtype.itemsize)
-                        if len(data) < count * width * variable.dtype.itemsize:
-                            raise EOFError("its samples end early")
-                        rows[key] = np.frombuffer(data, variable.dtype).reshape(count, width)
-                    column = rows[key][:, 0 if variable.planar else index]
-                    parts.append(column[variable.field] if variable.field else column)
-                yield np.column_stack([as_frame(part) for part in parts])
+                    parts.append(column(variable, index, variable.dtype, variable.offset, span))
+                    if variable.imaginary:
+                        parts[-1] = parts[-1].astype(np.complex128)
+                        parts[-1].imag = column(variable, index, *variable.imaginary, span)
+                rows.cache_clear()
+                yield np.column_stack(parts)
 
-    def _take_rate(self, variable: Variable) -> bool:
+    def _take_rate(self, variable: Variable) -> None:
         key = fold(variable.name).rpartition(".")[2].replace("_", "")
         if key not in _RATES | _PERIODS:
-            return False
+            return
         (chunk,) = self._chunks([(variable, 0)], 0, 1)
         if 0 < (value := float(chunk[0, 0].real)) < math.inf:
             self.rate = value if key in _RATES else self.rate or 1 / value
-        return True
 
     def _find_time(self, stated: str | int | None) -> None:
         names = [column.name.rpartition(".")[2] for column in self.columns]
@@ -196,7 +219,9 @@ class ArrayReader(Reader):
     def _guard(self) -> Iterator[None]:
         try:
             yield
-        except _DAMAGE as error:
+        except (*_DAMAGE, OSError) as error:
+            if isinstance(error, OSError) and error.errno != errno.EINVAL:  # A damaged offset gives a seek that fails.
+                raise
             raise self.error(f"it is truncated or damaged ({error})") from None
 
 
@@ -207,6 +232,11 @@ class NpyReader(ArrayReader):
 
 
 class NpzReader(ArrayReader):
+    @contextlib.contextmanager
+    def open_member(self, file: IO[bytes], member: Any) -> Iterator[IO[bytes]]:
+        with zipfile.ZipFile(file) as archive, archive.open(member) as stream:
+            yield stream
+
     def scan(self) -> None:
         with zipfile.ZipFile(self.file) as archive:
             entries = [entry for entry in archive.infolist() if entry.filename.endswith(".npy")]
@@ -222,33 +252,3 @@ class NpzReader(ArrayReader):
                     if names.dtype.kind == "U" and names.shape == (len(self.columns),):
                         for column, name in zip(self.columns, names.tolist(), strict=True):
                             column.name = name
-
-
-class MatReader(ArrayReader):
-    """SciPy cannot read part of a variable, so a MAT file is held in memory."""
-
-    def scan(self) -> None:
-        from scipy.io import loadmat
-
-        with self.file.open("rb") as file, warnings.catch_warnings():
-            if file.read(10) == b"MATLAB 7.3":
-                raise self.error("MAT version 7.3 is HDF5, which is not read; in MATLAB, save it again with -v7")
-            warnings.simplefilter("ignore")
-            try:
-                file.seek(0)
-                content = loadmat(file, simplify_cells=True)
-            except Exception as error:  # SciPy raises nearly every kind for a damaged file.
-                raise self.error(f"it is truncated, damaged or no MAT file ({error})") from None
-        self._add_all("", content)
-
-    def _add_all(self, prefix: str, content: dict[str, Any]) -> None:
-        for name, value in content.items():
-            if isinstance(value, dict):
-                self._add_all(f"{prefix}{name}.", value)
-            elif (
-                isinstance(value, np.ndarray | float | int | complex) and (array := np.asarray(value)).dtype.kind != "O"
-            ):
-                values = array.reshape(-1, 1) if array.ndim < 2 else array
-                self.add(Variable(prefix + name, array.dtype, 0, 0, values=values), array.shape)
-            elif not name.startswith("__"):
-                self._unusable.append(f"{prefix + name!r} is text, a cell array or an object")

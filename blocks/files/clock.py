@@ -32,6 +32,7 @@ _MAYBE_TIME = {"t", "ts", "tout", "elapsed"}
 _COUNTERS = {"", "#", "n", "k", "no", "nr", "id", "idx", "index", "row", "sample", "samples", "unnamed: 0"}
 _FEWEST_STEPS = 7
 _UNEVEN_SHARE = 0.1
+_SPREADSHEET_DAYS = 36526, 54789  # The years 2000 to 2050.
 _NO_EPOCH_IN_SECONDS = 1e11  # The year 5138.
 
 
@@ -140,6 +141,8 @@ def adopt(reader: Reader, index: int, clock: Clock, seconds: float | None, place
     if seconds is None and clock.first > _NO_EPOCH_IN_SECONDS:
         reader.warn(f"{label} cannot be in seconds and names no unit, so the rate is unknown; {advice}")
         return
+    if seconds is None and _SPREADSHEET_DAYS[0] < clock.first < _SPREADSHEET_DAYS[1]:
+        reader.warn(f"{label} is read as seconds; if it is a spreadsheet's count of days, the rate is wrong: {advice}")
     seconds = seconds or 1.0
     reader.rate = clock.rate(seconds) or reader.rate
     if clock.first_gap is None:

@@ -57,13 +57,19 @@ def find(reader: Reader, key: Key, pairs: Sequence[Channel] = ()) -> list[int]:
             [[index] for index, c in enumerate(columns) if wanted in (fold(names[index]), fold(c.name))],
             [list(pair.parts) for pair in pairs if fold(pair.name) == wanted],
             _groups(columns, key),
-            [[index] for index, c in enumerate(columns) if wanted in map(fold, (split_unit(c.name)[0], *c.aliases))],
+            [
+                [index]
+                for index, c in enumerate(columns)
+                if _bare(key) in map(_bare, (split_unit(c.name)[0], *c.aliases))
+            ],
         ):
             if len(found) > 1:
                 places = " and ".join(str(indices[0]) for indices in found)
                 raise reader.error(f"{key!r} could mean columns {places}; pick one by its index")
             if found and wanted:
                 return found[0]
+        if refusal := reader.refusal(key):
+            raise refusal
         if wanted.isdecimal():
             key = int(wanted)
     if isinstance(key, int | np.integer) and not isinstance(key, bool) and 0 <= key < len(columns):
@@ -96,6 +102,10 @@ def select(reader: Reader, keys: Key | Iterable[Key] | None, iq: bool | None) ->
             raise reader.error(f"{option('iq', True)} needs real columns in pairs, and there are {len(picks)}")
         return _neighbours(names, picks)
     return channels
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[ _-]", "", fold(name)) or name
 
 
 def _groups(columns: Sequence[Column], key: str) -> list[list[int]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import os
 import secrets
+import shutil
 import struct
 from collections.abc import Sequence
 from pathlib import Path
@@ -64,35 +65,43 @@ class FlacWriter(Writer):
         self._blank = sample.getvalue()[:42]  # The mark and the STREAMINFO block.
 
     def begin(self, file: Path) -> None:
-        """A FLAC file cannot be added to, so one that is carried on is encoded again."""
-        file, count = Path(os.path.realpath(file)), self.count
-        if not count:
-            self._start(file)
-            return
-        earlier = file.rename(file.with_name(f".corrflow-{secrets.token_hex(4)}.flac"))
+        """A FLAC file cannot be added to. It is encoded again, and kept aside until the new one holds as much."""
+        file = Path(os.path.realpath(file))
+        self._earlier, self._aside = self.count, file.with_name(f".corrflow-{secrets.token_hex(4)}.flac")
+        if self._earlier:
+            file.rename(self._aside)
         try:
-            self._start(file)
-            try:
-                with open_sound(earlier) as sound:
+            self._file = _Watched(file, "w+")
+        except OSError:
+            if self._earlier:
+                self._aside.rename(file)
+            raise
+        self._sound, self.count = self._encoder(self._file), 0
+        try:
+            if self._earlier:
+                shutil.copymode(self._aside, file)
+                with open_sound(self._aside) as sound:
                     for block in sound.blocks(chunk_rows(self._channels), dtype="int32"):
                         self._put(block)
-            except BaseException:
-                with self._file:
-                    self._sound.close()
-                raise
         except BaseException:
-            earlier.replace(file)
+            self.finish()
             raise
-        os.chmod(file, earlier.stat().st_mode)
-        earlier.unlink()
 
     def write(self, frame: Frame, tags: Sequence[Tag]) -> None:
         values, clipped = self._kind.quantise(frame)
         self.clipped += clipped
         self._put(values.astype(np.int32) << (32 - 8 * self._kind.size))
-        self.count += len(frame)
 
     def finish(self) -> None:
+        try:
+            self._seal()
+        finally:
+            if self.count < self._earlier:
+                self._aside.replace(self._file.name)
+                self.count = self._earlier
+            self._aside.unlink(missing_ok=True)
+
+    def _seal(self) -> None:
         with self._file as file:
             self._sound.close()
             error, file.error = file.error, None
@@ -113,11 +122,8 @@ class FlacWriter(Writer):
 
         return soundfile.SoundFile(file, "w", self._rate, self._channels, _SUBTYPES[self._kind.size], format="FLAC")
 
-    def _start(self, file: Path) -> None:
-        self._file = _Watched(file, "w+")
-        self._sound = self._encoder(self._file)
-
     def _put(self, values: Frame) -> None:
         self._sound.write(values)
+        self.count += len(values)
         if self._file.error:
             raise self._file.error

@@ -7,8 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from . import audio
-from .arrays import MatReader, NpyReader, NpzReader
+from .arrays import NpyReader, NpzReader
 from .flac import FlacWriter
+from .mat import MatReader
 from .npy import NpyWriter, NpzWriter
 from .raw import UNTYPED, RawReader, raw_writer
 from .reader import Options, Reader, option

@@ -43,7 +43,7 @@ class NpzWriter(NpyWriter):
     def trailer(self) -> bytes:
         self._file.seek(len(self._entry().FileHeader(zip64=True)))
         self._checksum = 0
-        while data := self._file.read(1 << 20):
+        while data := self._file.read(1 << 16):
             self._checksum = zlib.crc32(data, self._checksum)
         tail = _Tail(self._file.tell())
         with zipfile.ZipFile(tail, "w") as archive:

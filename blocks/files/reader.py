@@ -101,6 +101,10 @@ class Reader:
         """The chosen columns from sample `start` on, as new arrays of shape `(n, len(picks))`."""
         raise NotImplementedError
 
+    def refusal(self, name: str) -> ValueError | None:
+        """Why something of this name, which the file does have, is no column."""
+        return None
+
     def picked(self, chunk: Frame) -> Frame:
         return chunk if self.picks == list(range(chunk.shape[1])) else chunk[:, self.picks]
 

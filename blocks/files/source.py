@@ -145,7 +145,7 @@ class FileSource(Source):
         self.metadata = reader.metadata
         self._reader, self._stream = reader, Stream(self.dtype, self.channels, self.rate)
         self._offsets = [tag.offset for tag in reader.tags]
-        self._files = list(dict.fromkeys([*members(path.absolute()), reader.file]))
+        self._files = [file for file in dict.fromkeys([*members(path.absolute()), reader.file]) if file.exists()]
         self._version = self._versions()
 
     def _versions(self) -> list[tuple[int, int, int]]:

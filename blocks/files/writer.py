@@ -111,6 +111,7 @@ class RowWriter(Writer):
         return size // each, size - size % each
 
     def begin(self, file: Path) -> None:
+        self._earlier = self.count
         self._file = io.FileIO(file, "r+" if self.count else "w+")
         try:
             self._refresh()
@@ -138,8 +139,9 @@ class RowWriter(Writer):
                 if not self._wanted:
                     raise
                 # The disk is full. The last samples make room for the trailer, without which none could be read.
+                # Those of an earlier run had room for theirs, and stay.
                 rows = self.count
-                self.count = max(0, rows - (self._wanted + _ROOM) * rows // max(self._size, 1) - 1)
+                self.count = max(self._earlier, rows - (self._wanted + _ROOM) * rows // max(self._size, 1) - 1)
                 self._size = self._size * self.count // max(rows, 1)
                 with contextlib.suppress(OSError):
                     self._seal()

@@ -192,7 +192,7 @@ class AudioSink(_Card, Sink):
         step = max(1, int(_PIECE * self._card.samplerate))
         try:
             for first in range(0, len(samples), step):
-                if first and self._ending():
+                if first and self.stopping:
                     self._counts["dropped"] += len(samples) - first
                     return
                 # The card starts only now, or it would run dry while the first frame is made.

@@ -44,6 +44,3 @@ class Device(Block):
         self._counts[what] += amount
         if first:
             warnings.warn(f"{self.name}: {warning}", stacklevel=2)
-
-    def _ending(self) -> bool:
-        return getattr(self, "stopping", False)

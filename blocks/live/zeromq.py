@@ -226,7 +226,7 @@ class ZMQSink(_Socket, Sink):
 
     def close(self) -> None:
         """Give what is queued time to leave."""
-        waits = self._socket is not None and self.pattern == "push" and self._patient and not self._ending()
+        waits = self._socket is not None and self.pattern == "push" and self._patient and not self.stopping
         linger, began = max(_SHORT_LINGER, min(self.timeout, 60.0) if waits else 0), time.monotonic()
         self._disconnect(linger)
         self._count("unsent", time.monotonic() - began >= linger, "the peer did not take the last samples in time")
@@ -238,7 +238,7 @@ class ZMQSink(_Socket, Sink):
         send = self._push if self.pattern == "push" else self._publish
         deadline = time.monotonic() + (self.timeout if self._patient else 0)
         while not send(data):
-            if self._ending():
+            if self.stopping:
                 deadline = min(deadline, time.monotonic() + _SHORT_LINGER)
             if time.monotonic() >= deadline:
                 self._patient = False  # One wait is enough, until a peer is back.

@@ -17,6 +17,7 @@ _REMARK = re.compile(r"\s+(#|%|//)\s[^\"]*$")
 _WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.,]+(?:[eE][+-]?\d+)?[ij]\b)")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "’": "'", "∞": "inf"})
+_LEDGER = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")  # Negative numbers in a spreadsheet's accounting formats.
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([,' ])\d{3}(\1\d{3})*(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([.' ])\d{3}(\1\d{3})*(,\d*)?"),
@@ -66,6 +67,8 @@ def number(cell: str, decimal: str) -> float | complex | None:
         text = unicodedata.normalize("NFKC", text).translate(_SIGNS) if not re.search("[²³¹⁰-⁹]", text) else ""
     # Spreadsheets keep a number as text with '1.5 or ="1.5".
     text = text.removeprefix("=").strip("'\" ")
+    if match := _LEDGER.fullmatch(text):
+        text = f"-{match[1] or match[2]}"
     if grouped := _GROUPED[decimal].fullmatch(text):
         text = text.replace(grouped[1], "")
     if "_" in text or (decimal == "," and "." in text):

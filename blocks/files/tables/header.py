@@ -12,6 +12,7 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|[-%1]|°.?|.*/.*|(?:[pnuµμmckMG]?(?:s|V|A|W|Hz|Pa|m|g|N|K|bar|rad|Ohm|Ω))|dB\w*|C|F|h|a\.?u\.?"
     r"|(?i:deg\w*|sec\w*|min|milli\w+|micro\w+|volts?|amp(?:ere)?s?|watts?|counts?|units?|rpm|ppm|psi|celsius|lsb)"
 )
+_NAME = re.compile(r"time|[tiq]", re.IGNORECASE)
 _RATE = re.compile(
     r"""[#%;/"\s]*(?:sampl(?:e|ing)[ _]?(?:rate|frequency)|rate|fs)\s*(?:[(\[](?P<before>[km]?)hz[)\]])?["\s:=,;]+"""
     r"""(?P<value>\d+(?!\.\d{3}\b)(?:\.\d+)?(?:e\+?\d)?)["\s,;]*(?:(?P<after>[km]?)(?:hz|sa?/s|sps))?["\s,;]*""",
@@ -55,7 +56,7 @@ def read_header(lines: Sequence[tuple[int, str]], delimiter: str, width: int, us
         rows = [(place, row) for place, line in candidates if (row := _names(line, delimiter, width, used))][-3:]
         if not rows:
             continue
-        if len(rows) > 1 and _are_units(rows[-1][1]):
+        if len(rows) > 1 and _are_units(rows[-1][1], rows[-2][1]):
             header.places.append(rows[-1][0])
             header.units = rows.pop()[1]
         header.places += [place for place, _ in rows]
@@ -69,7 +70,7 @@ def read_header(lines: Sequence[tuple[int, str]], delimiter: str, width: int, us
 def _names(line: str, delimiter: str, width: int, used: int) -> list[str] | None:
     """A line's cells, if they could name the columns."""
     choices = [split(line, delimiter)]
-    if delimiter in (BLANKS, "\t"):
+    if delimiter == BLANKS or (delimiter == "\t" and "\t" not in line):
         # Names may hold single spaces, a unit belongs to the name before it, and a header may use other marks.
         choices += [re.split(r"\s*\t\s*|\s{2,}", line.strip()), re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", line)]
         choices += [split(line, ",")] if width > 1 else [[line.strip().strip('"')]]
@@ -87,15 +88,22 @@ def _names(line: str, delimiter: str, width: int, used: int) -> list[str] | None
         # One cell and then separators is a title from a spreadsheet, unless the gap is above the row numbers.
         if count < used and count == 1 and cells[0]:
             continue
-        numbers = [cell for cell in cells if is_number(cell)]
-        if numbers and numbers not in ([str(i + first) for i in range(len(numbers))] for first in (0, 1)):
+        if not are_ordinals([cell for cell in cells if is_number(cell) and cell[0] != "'"]) or cells[0].endswith(":"):
             continue
         return [_unguarded(cell) for cell in [*cells, *[""] * width][:width]]
     return None
 
 
-def _are_units(cells: Sequence[str]) -> bool:
-    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) >= sum(map(bool, cells))
+def are_ordinals(numbers: Sequence[str]) -> bool:
+    """Whether cells count 0, 1, 2 or 1, 2, 3, as the names of channels may."""
+    return any(list(numbers) == [str(first + index) for index in range(len(numbers))] for first in (0, 1))
+
+
+def _are_units(cells: Sequence[str], above: Sequence[str]) -> bool:
+    if any(map(_NAME.fullmatch, cells)) != any(map(_NAME.fullmatch, above)):
+        return any(map(_NAME.fullmatch, above))
+    filled = [cell for cell in cells if cell]
+    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) >= len(filled) or len(set(filled)) < len(filled)
 
 
 def _unguarded(name: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ from dataclasses import dataclass, field
 
 from ..reader import Options, option
 from .cells import BLANKS, MISSING, is_comment, is_number, is_stamp, number, split
-from .header import Header, read_header
+from .header import Header, are_ordinals, read_header
 from .text import TableError
 
 Lines = Sequence[tuple[int, str]]
@@ -18,6 +19,8 @@ NUMBERS, STAMPS, TEXT = "numbers", "stamps", "text"
 
 _DELIMITERS = (";", "\t", ",", "|", BLANKS)  # A tie goes to the earlier one.
 _SAMPLE_CELLS = 400
+_VOTES = 9
+_TORN = re.compile(r"[^\W\d]+[,;][-+]?\d")  # What blanks leave of "1.5 V,2".
 _ALMOST_A_NUMBER = re.compile(r"[-+(<>$€£ ]*[.,]?\d")
 
 
@@ -26,16 +29,17 @@ class Layout:
     """What the parser needs to know.
 
     Attributes:
-    kinds: NUMBERS, STAMPS or TEXT for each column.
-    start: the line of the first sample.
-    filled: whether each column has anything in its first rows.
-    notes: doubts that the user should hear of.
+        kinds: NUMBERS, STAMPS or TEXT for each column.
+        filled: whether each column has anything in its first rows.
+        decimals: the decimal mark of each column.
+        start: the line of the first sample.
+        notes: doubts that the user should hear of.
     """
 
     delimiter: str
     kinds: list[str]
     filled: list[bool]
-    decimal: str = "."
+    decimals: list[str] = field(default_factory=list)
     start: int = 0
     header: Header = field(default_factory=Header)
     notes: list[str] = field(default_factory=list)
@@ -61,9 +65,9 @@ def find_layout(lines: Lines, options: Options) -> Layout:
     layout = _arrange(lines, body, sample, delimiter)
     if delimiter == "," and not stated_delimiter and options.decimal is None and _is_one_column(layout, body):
         layout = _arrange(lines, body, sample, ";")
-        layout.decimal = ","
+        layout.decimals = [","]
     else:
-        layout.decimal = options.decimal or _decimal(layout, body)
+        layout.decimals = [options.decimal] * len(layout.kinds) if options.decimal else _decimals(layout, body)
     header, width = layout.header, len(layout.kinds)
     if header.misfit and layout.delimiter == "," and options.decimal is None and header.misfit[1] < width:
         rows = [line for place, line in body if place >= layout.start][:100]
@@ -73,6 +77,9 @@ def find_layout(lines: Lines, options: Options) -> Layout:
                 "so commas seem to be both the delimiter and the decimal mark; save it with semicolons, or if that "
                 f"line is a title pass {option('skip', header.misfit[0])}"
             )
+    if header.misfit and layout.delimiter != BLANKS:
+        place, cells = header.misfit
+        layout.notes.append(f"line {place} has {cells} cells and the samples {layout.used}, so it names no columns")
     return layout
 
 
@@ -104,8 +111,13 @@ def _fit(sample: Sequence[str], delimiter: str) -> float:
         return 0
     width = Counter(map(len, rows)).most_common(1)[0][0]
     rows = [row for row in rows if len(row) >= width and not any(row[width:])]
-    cells = [cell for row in rows for cell in row if cell.lower() not in MISSING]
-    return len(rows) / len(sample) * sum(is_number(cell) or is_stamp(cell) for cell in cells) / len(cells)
+    if delimiter == BLANKS and any(_TORN.match(cell) for row in rows for cell in row):
+        return 0
+    digits = [(cell, sum(map(str.isdigit, cell))) for row in rows for cell in row]
+    read = sum(count for cell, count in digits if is_number(cell) or is_stamp(cell))
+    share = (read + 1e-9) / (sum(count for _, count in digits) + 1e-9)
+    # Tabs and semicolons are there on purpose, so a label such as "run 2" must not hand the table to the blanks.
+    return len(rows) / len(sample) * (1 if delimiter in ";\t" and share > 0.6 else share)
 
 
 def _arrange(lines: Lines, body: Lines, sample: Sequence[str], delimiter: str) -> Layout:
@@ -113,25 +125,30 @@ def _arrange(lines: Lines, body: Lines, sample: Sequence[str], delimiter: str) -
     if not rows:
         shown = f"; line {body[-1][0]} is {body[-1][1][:60]!r}" if body else ""
         raise TableError(f"it holds no samples: no row of numbers was found{shown}")
-    # Titles can hold numbers too, so rows of nothing but values have the say where there are any.
-    rows = [row for row in rows if all(_kind([cell]) != TEXT for cell in row)] or rows
+    # Titles can hold numbers too, so rows of nothing but values have the say unless they are rare.
+    pure = [row for row in rows if all(_kind([cell]) != TEXT for cell in row)]
+    rows = pure if 4 * len(pure) > len(rows) else rows
     width = Counter(map(len, rows)).most_common(1)[0][0]
     rows = [row for row in rows if len(row) == width]
     columns = list(zip(*rows, strict=True))
     layout = Layout(delimiter, [_kind(cells) for cells in columns], [any(cells) for cells in columns])
-    first = next((i for i, (_, line) in enumerate(body) if _is_data(split(line, delimiter), layout)), 0)
+    starts = (i for i, (_, line) in enumerate(body) if _is_data(split(line, delimiter), layout))
+    faulty = (i for i, (_, line) in enumerate(body) if _rows([line], delimiter))
+    first = next(itertools.chain(starts, faulty))
     cells = split(body[first][1], delimiter)
-    if cells[:1] == [""] and len(cells) > 1 and cells[1:] == [str(i) for i in range(len(cells) - 1)] and not first:
-        first = min(1, len(body) - 1)  # The header that pandas gives to a bare array.
     while first and _is_damaged(split(body[first - 1][1], delimiter), layout, body[: first - 1]):
         first -= 1
+    if not first and len(body) > 1 and layout.filled[0] and cells == ["", *map(str, range(max(1, width - 1)))]:
+        first = 1  # The header that pandas gives to a bare array.
     layout.start = body[first][0]
     above = [(place, line) for place, line in lines if place < layout.start]
     layout.header = read_header(above, delimiter, width, layout.used - layout.filled.index(True))
     if first and body[first - 1][0] not in layout.header.places and layout.header.rate is None:
         place, line = body[first - 1]
-        if len(cells := split(line, delimiter)) == width > 1 and any(map(is_number, cells)):
+        numbers = list(filter(is_number, row := split(line, delimiter)))
+        if numbers and (len(row) == width > 1 or not all(map(str.isdigit, numbers))):
             layout.notes.append(f"line {place} ({line[:60]!r}) is neither names nor numbers, and is skipped")
+            layout.header.misfit = None
     if not first and width > 1 and cells == [str(i) for i in range(width)] and all("." in c for c in rows[0]):
         layout.notes.append(
             f"line {layout.start} is read as a sample; if it numbers the columns, pass {option('skip', layout.start)}"
@@ -169,10 +186,12 @@ def _is_damaged(cells: Sequence[str], layout: Layout, above: Lines) -> bool:
         return True
     if not numbers:
         return bool(values) and all(re.match(r"[-+]?\d*[.,]\d+\S*$", cell) for cell in values)
+    if all(cell.startswith("'") for cell in numbers):  # Names that were kept as text.
+        return False
     if all(_ALMOST_A_NUMBER.match(cell) for cell in values):
         return len(cells) > 1 or bool(above) or not numbers[0].isdigit()  # A lone count of rows is a title.
     named = bool(above) and len(names := split(above[-1][1], layout.delimiter)) == len(cells) == len(layout.kinds)
-    return named and all(names) and not any(map(is_number, names)) and not all(n.isdigit() for n in numbers[1:] or "x")
+    return named and all(names) and not any(map(is_number, names)) and not are_ordinals(numbers)
 
 
 def _is_one_column(layout: Layout, body: Lines) -> bool:
@@ -198,28 +217,31 @@ def _is_one_column(layout: Layout, body: Lines) -> bool:
     return False
 
 
-def _decimal(layout: Layout, body: Lines) -> str:
-    """The mark that some cell can only be read with. Cells that need the other one are faults, found later."""
+def _decimals(layout: Layout, body: Lines) -> list[str]:
+    """For each column, the mark that some cell can only be read with. Cells that need the other are found later."""
+    width = len(layout.kinds)
     rows = [(place, line) for place, line in body if place >= layout.start]
     if not any("," in line and (layout.delimiter != "," or '"' in line) for _, line in rows):
-        return "."
-    votes: Counter[str] = Counter()
-    doubtful = None
+        return ["."] * width
+    votes: list[Counter[str]] = [Counter() for _ in range(width)]
+    doubts: dict[int, tuple[int, str]] = {}
     for place, line in rows:
-        for cell, kind in zip(split(line, layout.delimiter), layout.kinds, strict=False):
-            if kind == NUMBERS and ("," in cell or "." in cell):
+        for index, cell in enumerate(split(line, layout.delimiter)[:width]):
+            if layout.kinds[index] == NUMBERS and ("," in cell or "." in cell) and votes[index].total() < _VOTES:
                 marks = [mark for mark in ".," if number(cell, mark) is not None]
                 if len(marks) == 1:
-                    votes.update(marks)
-                elif marks and "," in cell:
-                    doubtful = doubtful or (place, cell)
-        if votes.total() > _SAMPLE_CELLS:
-            break
-    if votes or not doubtful:
-        return max(".,", key=votes.__getitem__)
-    if layout.delimiter == ";":  # Spreadsheets use semicolons just where the comma is the decimal mark.
-        return ","
+                    votes[index].update(marks)
+                elif marks:
+                    doubts.setdefault(index, (place, cell))
+    # Where a column has both, the mark that came first counts, and the other is the fault.
+    own = [vote.most_common(1)[0][0] if vote else "" for vote in votes]
+    marks = sorted(set(own) - {""})
+    doubtful = [(place, cell) for i, (place, cell) in doubts.items() if not own[i] and (marks or "," in cell)]
+    if len(marks) == 1 or not doubtful:
+        return [mark or max(marks, default=".") for mark in own]
+    if not marks and layout.delimiter == ";":  # Spreadsheets use semicolons just where the comma is the decimal mark.
+        return [","] * width
     raise TableError(
-        f"line {doubtful[0]}: the comma in {doubtful[1]!r} could be a decimal mark or separate thousands; pass "
-        f"{option('decimal', ',')} or {option('decimal', '.')}"
+        f"line {doubtful[0][0]}: the mark in {doubtful[0][1]!r} could be a decimal mark or separate thousands; name "
+        f"the decimal mark with {option('decimal', ',')} or {option('decimal', '.')}"
     )

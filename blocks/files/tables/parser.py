@@ -12,11 +12,13 @@ import numpy as np
 
 from ....runtime import Frame
 from ..reader import option
-from .cells import BLANKS, Stamps, is_comment, is_number, number, split
+from .cells import BLANKS, MISSING, Stamps, is_comment, is_number, number, split
 from .layout import NUMBERS, STAMPS, Layout
 from .text import TableError, batches, records
 
 _LONGEST_FOOTER = 20
+_TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?:?", re.IGNORECASE)
+_SUMMARY = re.compile(r"(mean|average|avg|median|(min|max)(imum)?|std|stdev|rms|count):?", re.IGNORECASE)
 
 
 class Parser:
@@ -57,8 +59,8 @@ class Parser:
         delimiter, spare = self.layout.delimiter, 0
         if not self._clean or text.isspace():
             return None
-        if self.layout.decimal == ",":
-            if "." in text or delimiter == ",":
+        if "," in self.layout.decimals:
+            if "." in text or delimiter == "," or "." in self.layout.decimals:
                 return None
             text = text.replace(",", ".")
         text = text.removesuffix("\n") + "\n"
@@ -90,7 +92,7 @@ class Parser:
             if is_comment(line):
                 continue
             row = [self._value(index, cell) for index, cell in enumerate(cells[: self.width])]
-            if None in row and self._is_text(place, line, cells):
+            if (None in row or not self._clean) and self._is_text(place, line, cells, row):
                 continue
             if place == unended and (len(row) < layout.used or (row[-1] is None and _breaks_off(cells[-1]))):
                 self.cut = place
@@ -113,15 +115,22 @@ class Parser:
 
     def _value(self, index: int, cell: str) -> float | complex | None:
         if self.layout.kinds[index] == NUMBERS:
-            return number(cell, self.layout.decimal)
-        return self.stamps[index].seconds(cell) if index in self.stamps else math.nan
+            return number(cell, self.layout.decimals[index])
+        if index not in self.stamps or cell.lower() in MISSING:
+            return math.nan
+        return None if math.isnan(seconds := self.stamps[index].seconds(cell)) else seconds
 
-    def _is_text(self, place: int, line: str, cells: list[str]) -> bool:
-        """Set aside a line with no numbers: a repeat of the header, or what may turn out to be a footer."""
+    def _is_text(self, place: int, line: str, cells: list[str], row: list[float | complex | None]) -> bool:
+        """Set aside a line that is no sample: a repeat of the header, or what may turn out to be a footer."""
+        labels = [cell for cell, value in zip(cells, row, strict=False) if value is None]
+        summary = any(map(_SUMMARY.fullmatch, labels)) or any(map(_TOTAL.fullmatch, cells))
+        if not labels and not summary and (len(cells) >= self.layout.used or any(map(is_number, cells))):
+            return False
         header = self.layout.header
         if any([*filter(None, cells)] == [*filter(None, row)] for row in (header.names, header.units, *header.others)):
             return True
-        if (len(cells) == self.width and any(map(is_number, cells))) or re.match(r"[-+.,]*\d", cells[0]):
+        faulty = (len(cells) == self.width and any(map(is_number, cells))) or re.match(r"[-+.,]*\d", cells[0])
+        if faulty and not summary:
             return False
         self.footer.append((place, line))
         if len(self.footer) > _LONGEST_FOOTER:
@@ -142,8 +151,10 @@ class Parser:
 
     def _fault(self, place: int, index: int, cell: str) -> str:
         where = f"line {place}, column {self.layout.header.names[index] or index!r}: {cell[:40]!r}"
+        if index in self.stamps:
+            return f"{where} is not a date or a time; correct it, or pass {option('time', False)}"
         if is_number(cell):
-            mark = "comma" if self.layout.decimal == "," else "point"
+            mark = "comma" if self.layout.decimals[index] == "," else "point"
             return f"{where} does not fit the decimal {mark} of the other cells; use one mark throughout"
         return f"{where} is not a number; correct it, empty the cell, or pick other columns"
 

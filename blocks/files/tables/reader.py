@@ -147,7 +147,7 @@ class TableReader(Reader):
 
     def _is_empty(self, index: int) -> bool:
         survey = self._survey
-        absent = survey.missing[index] == survey.length and index not in survey.parser.faults
+        absent = survey.missing[index] == survey.length
         return bool(absent) and not survey.layout.filled[index] and survey.layout.kinds[index] == NUMBERS
 
     def _tell(self, survey: Survey, guessed_encoding: bool) -> None:
@@ -189,10 +189,12 @@ class TableReader(Reader):
         if signals and signals[0] in clocks and signals[0] != index and len(signals) > 1:
             first, clock = signals[0], clocks[signals[0]]
             if any(header.names):
-                counter = may_count(header.names[first]) and clock.counts
-                self.columns[first].signal &= not counter or sum(column.signal for column in self.columns) == 1
+                if may_count(header.names[first]) and clock.counts:
+                    self.columns[first].signal &= sum(column.signal for column in self.columns) == 1
+                elif index is None and clock.ramp and header.names[first] != "ch0":
+                    self._judge_ramp(first, clock, spare=False)
             elif index is None and clock.ramp and not all(other.ramp for other in clocks.values()):
-                index = self._judge_ramp(first, clock, len(signals))
+                index = self._judge_ramp(first, clock, spare=len(signals) > 2)
         if index is None:
             return
         if index in survey.parser.faults or survey.layout.kinds[index] == TEXT:
@@ -206,9 +208,9 @@ class TableReader(Reader):
         seconds = 1.0 if index in survey.parser.stamps else time_unit(header.names[index], header.units[index])[1]
         adopt(self, index, survey.clocks[index], seconds, "line")
 
-    def _judge_ramp(self, index: int, clock: Clock, signals: int) -> int | None:
-        """With no header, a column that rises evenly is the time only if an input and an output remain."""
-        if signals == 2:
+    def _judge_ramp(self, index: int, clock: Clock, spare: bool) -> int | None:
+        """A column that rises evenly is the time only if it is `spare`: unnamed, with an input and an output left."""
+        if not spare:
             self._doubt = (
                 f"column {index} rises evenly but is read as a signal; if it is the time, pass {option('time', index)}"
             )

@@ -66,7 +66,7 @@ def batches(file: Path, encoding: str) -> Generator[tuple[int, str], None, None]
         try:
             while text := stream.read(_BATCH):
                 text += stream.readline(LONGEST_LINE + 1)
-                if len(text) - text.rfind("\n", 0, -1) - 2 > LONGEST_LINE:
+                if len(text.removesuffix("\n").rpartition("\n")[2]) > LONGEST_LINE:
                     line = number + text.count("\n", 0, -1)
                     raise TableError(f"line {line} is longer than the limit of {LONGEST_LINE} characters")
                 for _ in range(_LINES_IN_A_CELL):
