@@ -50,6 +50,9 @@ class SampleBlock(Block):
     others are the inputs. A `State` must be an array, which the rule changes in place. The rule is applied to each
     channel, unless it has a state: then the block takes one channel.
 
+    Ports:
+        the rule's inputs: one precision and equal channels -> out: complex if any input or parameter is
+
     Example:
         >>> from corrflow.runtime import Parameter
         >>> class Limit(SampleBlock):

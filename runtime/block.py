@@ -7,9 +7,8 @@ import copy
 import functools
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, ClassVar, Generic, Self, TypeVar, cast
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
@@ -37,8 +36,7 @@ class State(Generic[T]):
         return cast(T, vars(instance).setdefault(self.name, copy.deepcopy(self.initial)))
 
 
-@dataclass(frozen=True)
-class Port:
+class Port(NamedTuple):
     """One port of a block, as given by `block["name"]` or `block[index]`."""
 
     block: Block
@@ -172,8 +170,7 @@ class Block(Tunable):
         return self._driver.call(arrays, rate, last)
 
     def __getitem__(self, key: str | int) -> Port:
-        count = max(len(self.inputs), len(self.outputs))
-        if key not in (*self.inputs, *self.outputs, *range(count)):
+        if key not in (*self.inputs, *self.outputs) and key not in range(max(len(self.inputs), len(self.outputs))):
             raise GraphError(
                 f"{self.name} has no port {key!r}; its inputs are {list(self.inputs)} "
                 f"and its outputs are {list(self.outputs)}"

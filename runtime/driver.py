@@ -154,7 +154,7 @@ class Driver:
         if len(made) != len(block.outputs) or not all(isinstance(stream, Stream) for stream in made):
             raise ValueError(f"setup must return one Stream for each of its outputs {list(block.outputs)}")
         self._declared = made
-        self._shapes = [(stream.dtype, stream.zeros(0).shape[1:]) for stream in made]
+        self._shapes = [(stream.dtype, (stream.channels,) if stream.channels else ()) for stream in made]
         self.ready = True
 
     def _prepare_alone(self, streams: Sequence[Stream | None]) -> None:

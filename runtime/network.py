@@ -75,6 +75,8 @@ class Network:
 
     def drained(self) -> bool:
         """With nothing able to fire: whether every end has finished, or waits for a source that met its bound."""
+        if self._spent():
+            return True
         waiting = self._waiting(lambda node: node.count >= node.bound)
         return all(unit.finished or unit in waiting for unit in self.ends)
 
@@ -83,6 +85,8 @@ class Network:
 
         One branch may need far more input than its sibling before it gives any output. Buffers grow only for that.
         """
+        if self._spent():
+            return False
         waiting = self._waiting(lambda node: node.count >= min(node.bound, node.gate) or node.listening)
         patient = self._waiting(lambda node: node.listening)  # These move again by themselves.
         needed = {unit for unit in self.ends if not unit.finished and unit not in waiting}
@@ -102,6 +106,10 @@ class Network:
                 _grow(buffer)
                 changed = True
         return changed
+
+    def _spent(self) -> bool:
+        """The usual end of a bounded run, which needs no tracing."""
+        return all(node.count >= node.bound for node in self.sources) and not any(map(len, self.buffers))
 
     def _waiting(self, held: Callable[[SourceNode], bool]) -> set[Unit]:
         """The units that cannot go on until one of the held sources does."""
@@ -131,7 +139,10 @@ class Network:
         root = self.plan.root[stage[0]]
         return Loop(
             [self.nodes[block] for block in stage],
-            {self.nodes[block]: self.plan.speed[block] if self.plan.root[block] is root else None for block in stage},
+            {
+                self.nodes[block]: Fraction(self.plan.speed[block]) if self.plan.root[block] is root else None
+                for block in stage
+            },
         )
 
     def _size_frames(self, frame: int | None, threads: int) -> None:

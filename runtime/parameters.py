@@ -6,7 +6,8 @@ import cmath
 import functools
 import numbers
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, Generic, Self, TypeVar, cast, overload
 
 import numpy as np
@@ -53,6 +54,7 @@ class Parameter(Generic[T]):
         self.default, self.doc, self.unit, self.log, self.span = default, doc, unit, log, span
         self.minimum, self.maximum, self.above = minimum, maximum, above
         self.choices, self.words = tuple(choices), tuple(words)
+        self._others = "".join(f" or {word!r}" for word in self.words)
         if kind is None and isinstance(default, str) and default in self.words:
             kind = float
         self.kind: type = kind or next((k for k in (bool, int, float, complex, str) if isinstance(default, k)), object)
@@ -105,11 +107,11 @@ class Parameter(Generic[T]):
         return self._validate_number(value) if self.kind in (int, float, complex) else value
 
     def _validate_number(self, value: Any) -> Any:
-        others = "".join(f" or {word!r}" for word in self.words)
-        allowed = numbers.Complex if self.kind is complex else numbers.Real
+        others = self._others
+        allowed = (float, int, numbers.Complex if self.kind is complex else numbers.Real)
         if not isinstance(value, allowed) or isinstance(value, bool) or not cmath.isfinite(value):
             raise ValueError(f"{self.name} must be a finite number{others}, not {value!r}")
-        number: Any = float(value) if isinstance(value, numbers.Real) else complex(value)
+        number: Any = float(value) if isinstance(value, float | int | numbers.Real) else complex(value)
         size = abs(number) if isinstance(number, complex) else number
         if self.above is not None and size <= self.above:
             raise ValueError(f"{self.name} must be above {self.above:g}{others}, not {value}")
@@ -168,9 +170,10 @@ class Tunable:
         return self
 
     @classmethod
-    def parameters(cls) -> dict[str, Parameter[Any]]:
+    @functools.cache
+    def parameters(cls) -> Mapping[str, Parameter[Any]]:
         """The live parameters, in the order of their declaration."""
-        return {name: member for name, member in cls._members().items() if isinstance(member, Parameter)}
+        return MappingProxyType({name: m for name, m in cls._members().items() if isinstance(m, Parameter)})
 
     @classmethod
     def actions(cls) -> list[str]:

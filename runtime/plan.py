@@ -45,7 +45,7 @@ class Plan:
                 self._prepare_loop(stage)
             else:
                 self._prepare(stage[0])
-        self.speed: dict[Block, Fraction] = {}
+        self.speed: dict[Block, Fraction | int] = {}
         self.root: dict[Block, Block] = {}
         self._balance()
 
@@ -121,7 +121,7 @@ class Plan:
         for root in self.blocks:
             if root in self.speed:
                 continue
-            self.speed[root], self.root[root] = Fraction(1), root
+            self.speed[root], self.root[root] = 1, root
             frontier = [root]
             while frontier:
                 block = frontier.pop()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,15 +29,13 @@ class Stream:
     rate: float | None
 
     def __init__(self, dtype: DTypeLike = np.float64, channels: int | None = None, rate: float | None = None) -> None:
-        if np.dtype(dtype) not in DTYPES:
-            raise ValueError(f"dtype must be float32, float64, complex64 or complex128, not {np.dtype(dtype)}")
+        if (dtype := np.dtype(dtype)) not in DTYPES:
+            raise ValueError(f"dtype must be float32, float64, complex64 or complex128, not {dtype}")
         if channels is not None:
             channels = whole("channels", channels, minimum=1)
         if rate is not None and not 0 < rate < math.inf:
             raise ValueError(f"rate must be a positive number of samples a second, not {rate!r}")
-        object.__setattr__(self, "dtype", np.dtype(dtype))
-        object.__setattr__(self, "channels", channels)
-        object.__setattr__(self, "rate", None if rate is None else float(rate))
+        vars(self).update(dtype=dtype, channels=channels, rate=None if rate is None else float(rate))
 
     @classmethod
     def of(cls, frame: Frame, rate: float | None = None) -> Stream:
@@ -56,16 +54,16 @@ class Stream:
     @property
     def real_dtype(self) -> np.dtype[Any]:
         """The real dtype of this precision."""
-        return np.finfo(self.dtype).dtype
+        return DTYPES[self.dtype.char in "dD"]
 
     @property
     def complex_dtype(self) -> np.dtype[Any]:
         """The complex dtype of this precision."""
-        return np.result_type(self.dtype, np.complex64)
+        return DTYPES[2 + (self.dtype.char in "dD")]
 
     def replace(self, **changes: Any) -> Stream:
         """A copy with another `dtype`, `channels` or `rate`."""
-        return replace(self, **changes)
+        return Stream(**{**vars(self), **changes})
 
     def zeros(self, n: int) -> Frame:
         """A frame of n zero samples."""
@@ -90,6 +88,8 @@ class Tag:
 
 def whole(name: str, value: Any, minimum: int = 0, maximum: int | None = None) -> int:
     """Return `value` as an int, or raise a ValueError that names it. A float such as 1e6 counts."""
+    if type(value) is int and value >= minimum and (maximum is None or value <= maximum):
+        return value
     number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
     if not number or not math.isfinite(value) or value != int(value) or value < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
