@@ -6,6 +6,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from .arrays import SensorArray
@@ -17,11 +18,17 @@ __all__ = ["DirectionFinder", "find_directions"]
 METHODS = ("auto", "capon", "music", "srp-phat")
 SPEED_OF_SOUND = 343.0
 _MOST_BINS = 256  # The most telling ones; more add time and no accuracy.
-_PROMINENCE = 0.15  # Of the spectrum's range, for a peak to count as a source.
+_PROMINENCE = 0.03  # Of the spectrum's range, for a peak to be considered.
+_LEAST_SHARE = 0.2  # Of the strongest wideband source's, for another to count.
+# A bin this far below a neighbour, or below the strongest, may hold only what the window lets through of a tone.
+_NEAR_LEAKAGE, _FAR_LEAKAGE = 2e-3, 1e-6
 
 
 class Direction(NamedTuple):
-    """An angle in degrees, and its level in dB against the strongest direction."""
+    """An angle in degrees, and its level in dB against the strongest direction.
+
+    A narrowband level is a power. A wideband one is the share of time and frequency in which the source dominates.
+    """
 
     angle: float
     level: float
@@ -78,6 +85,7 @@ class DirectionFinder:
         first, last = field_of_view(array)
         self._ring = last - first == 360
         self.angles = np.linspace(first, last, round((last - first) * (10 if self.narrowband else 2)) + 1)
+        self._power = np.zeros(len(self._waves))
         self._held = np.zeros((0, len(array)), np.float32)
         self._sums = np.zeros((2, len(self._waves), len(array), len(array)), complex)  # Of x/‖x‖, and of x/|x|.
 
@@ -143,20 +151,23 @@ class DirectionFinder:
         inside = (found >= n) & (found < 2 * n)
         found, prominence = found[inside], details["prominences"][inside]
         order = np.argsort(-(extended[found] if sharp else prominence), kind="stable")
-        if sources is None and self.narrowband:
-            sources = int(self._rank(np.linalg.eigvalsh(self._statistics("music")[1]), None)[0])
-            order = order[prominence[order] >= min(0.5 if sharp else _PROMINENCE, prominence.max())]
-        elif sources is None:
-            order = order[prominence[order] >= _PROMINENCE * np.ptp(shape)][: len(self.array) - 1]
-        found = found[order[:sources]]
+        most = sources or len(self.array) - 1
+        if sources is None:
+            order = order[prominence[order] >= min(0.5 if sharp else _PROMINENCE * np.ptp(shape), prominence.max())]
+            if self.narrowband:
+                most = int(self._rank(np.linalg.eigvalsh(self._statistics("music")[1]), None)[0])
+        found = found[order[: most if self.narrowband else most + 4]]
         before, at, after = shape[found - 1], shape[found], shape[found + 1]
         offsets = (before - after) / np.minimum(2 * (before - 2 * at + after), -1e-300)
         angles = self.angles[found - n] + offsets * (self.angles[1] - self.angles[0])
-        # The height of a MUSIC peak says nothing of a source's power.
-        power = self._powers(angles) if sharp else extended[found]
+        # The height of a peak says little of a source's power, and it may be only another source's sidelobe.
+        power = self._powers(angles) if self.narrowband else self._shares(angles)
+        best = np.argsort(-power, kind="stable")[:most]
+        if sources is None and not self.narrowband:
+            best = best[power[best] >= _LEAST_SHARE * power.max()]
         levels = 10 * np.log10(power / power.max())
         angles = 180 - (180 - angles) % 360
-        return [Direction(round(float(angles[i]), 2) + 0.0, float(levels[i])) for i in np.argsort(-levels)]
+        return [Direction(round(float(angles[i]), 2) + 0.0, float(levels[i])) for i in best]
 
     def resolve(self, method: str) -> str:
         """The method that this name stands for."""
@@ -181,6 +192,7 @@ class DirectionFinder:
             scaled = [x * np.sqrt(np.where(norm > 1e-300, ages / norm, 0)) for norm in (total, power)]
         fresh = np.array([part @ part.conj().transpose(0, 2, 1) for part in scaled])
         self._sums = self._sums * self._fading ** len(ages) + fresh
+        self._power = self._power * self._fading ** len(ages) + np.nan_to_num(total[:, 0], posinf=0) @ ages
 
     def _statistics(self, method: str) -> tuple[Array, Array, Array, Array]:
         """The live sensors; and for the telling bins their covariance with a mean diagonal of 1, waves and weight."""
@@ -197,7 +209,12 @@ class DirectionFinder:
         R = R[bins] / (scale[:, :, None] * scale[:, None, :])
         coherence = (np.abs(R) ** 2).sum(axis=(1, 2)) / len(sensors) - 1
         # A bin counts less if it holds only noise, or if its waves are too long for the array to resolve.
-        weights = (np.abs(coherence) + 1e-12) * np.minimum(self._waves[bins] * spacings(self.array)[1], 1)
+        chance = 3 * (len(sensors) - 1) / np.einsum("kmm->km", sums[1, bins]).real.max(axis=1)
+        weights = np.maximum(coherence - chance, 1e-3 * np.abs(coherence) + 1e-12)
+        weights *= np.minimum(self._waves[bins] * spacings(self.array)[1], 1)
+        nearby = sliding_window_view(np.pad(self._power, 8), 17).max(axis=1)
+        leakage = np.maximum(_NEAR_LEAKAGE * nearby, _FAR_LEAKAGE * self._power.max())[bins]
+        weights /= 1 + (leakage / np.maximum(self._power[bins], 1e-20 * leakage + 1e-300)) ** 2
         best = np.argsort(-weights)[:_MOST_BINS]
         return sensors, R[best], self._waves[bins[best]], weights[best]
 
@@ -214,6 +231,19 @@ class DirectionFinder:
         sensors, R, waves, _ = self._statistics("music")
         separate = np.linalg.pinv(self.array.steering(angles, 1 / waves[0])[sensors], 1e-2)
         return np.maximum(np.einsum("im,mn,in->i", separate, R[0], separate.conj()).real, 1e-30)
+
+    def _shares(self, angles: Array) -> Array:
+        """How much of a wideband stream each angle accounts for, beside diffuse sound and the sensors' own noise."""
+        from scipy.optimize import nnls
+
+        sensors, R, waves, weights = self._statistics("srp-phat")
+        i, j = np.triu_indices(len(sensors), 1)
+        paths, places = self.array.delays(angles, 1)[sensors], self.array.positions[sensors]
+        plane = np.exp(-2j * np.pi * np.multiply.outer(waves, paths[i] - paths[j]))
+        diffuse = np.sinc(2 * np.outer(waves, np.linalg.norm(places[i] - places[j], axis=1)))
+        table = (np.dstack([plane, diffuse, R[:, i, j]]) * np.sqrt(weights)[:, None, None]).reshape(-1, len(angles) + 2)
+        table = np.vstack([table.real, table.imag])
+        return np.maximum(nnls(table[:, :-1], table[:, -1])[0][:-1], 1e-6)
 
 
 def find_directions(

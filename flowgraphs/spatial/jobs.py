@@ -142,21 +142,23 @@ def _is_sound_file(path: str | os.PathLike[str]) -> bool:
 
 def _direction_scope(recording: ArrayRecording, **options: Any) -> blocks.DirectionScope:
     scope = blocks.DirectionScope(recording.array, speed=recording.speed, wavelength=recording.wavelength, **options)
-    return scope.named("directions")
+    return scope.named("Directions")
 
 
 def _add_scopes(graph: Flowgraph, recording: ArrayRecording, sensors: Block, form: Form) -> list[blocks.Scope]:
     """Returns those that have an axis of directions."""
-    marked: list[blocks.Scope] = [_direction_scope(recording, title="Directions")]
+    marked: list[blocks.Scope] = [_direction_scope(recording)]
     graph.connect(sensors, marked[0])
     if isinstance(form, Narrowband):
         marked.append(blocks.Beampattern(recording.array, "beam", wavelength=recording.wavelength or 1))
         graph.connect(form.chain[0]["w"], marked[1])
     graph.connect(sensors, first := blocks.Select(0))
-    names = ["one sensor", "output"]
-    for scope in blocks.TimeScope(names, samples="all"), blocks.SpectrumScope(names, size=512, averages=256):
-        graph.connect(first, scope[0])
-        graph.connect(form.chain[-1], scope[1])
+    names, is_iq = ["one sensor", "output"], recording.wavelength is not None
+    time = blocks.TimeScope(names, samples="all", label="Magnitude" if is_iq else "Amplitude")
+    spectrum = blocks.SpectrumScope(names, size=512, averages=256)
+    for index, signal in enumerate([first, form.chain[-1]]):
+        graph.connect(signal, *([blocks.Magnitude()] if is_iq else []), time[index])
+        graph.connect(signal, spectrum[index])
     return marked
 
 

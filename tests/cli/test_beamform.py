@@ -1,0 +1,214 @@
+import json
+
+import numpy as np
+import pytest
+import soundfile
+from arrays import as_option, circle, complex_noise, fidelity, gain, line, narrow_wave, plane_wave, talker
+
+from corrflow import blocks
+from corrflow.blocks.files.sigmf_reader import CAPTURE
+from corrflow.cli.main import main
+from corrflow.runtime import Flowgraph
+
+KINECT = "--positions=-0.113,0.036,0.076,0.113"
+LINE, RATE = line(4, 0.04), 16000
+KEEP = [as_option(LINE), "--look=20", "--out=out.wav"]
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Runs the command in a scratch folder, and returns its result and its warnings; or its error, if it must fail."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, fails=False):
+        code = main(["beamform", *map(str, arguments), "--json"])
+        printed = capsys.readouterr()
+        assert code == (2 if fails else 0), printed.err
+        return printed.err if fails else (json.loads(printed.out), printed.err)
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def scene():
+    rng = np.random.default_rng(1)
+    s, other = 0.02 * talker(RATE, RATE, rng), 0.05 * talker(RATE, RATE, rng)
+    x = plane_wave(s, LINE, 20, RATE) + plane_wave(other, LINE, -45, RATE) + 1e-4 * rng.standard_normal((RATE, 4))
+    x.setflags(write=False)
+    return s, x
+
+
+def wav(name, x, rate=RATE):
+    soundfile.write(name, x, rate, "FLOAT")
+    return name
+
+
+def written(name="out.wav"):
+    return soundfile.read(name)[0]
+
+
+def test_the_kinect_talker_is_recovered_from_the_mixture(run, data):
+    _, warnings = run(data / "kinect/mixture.wav", KINECT, "--look=15", "--out=out.wav")
+    (y, rate), target = soundfile.read("out.wav"), written(data / "kinect/target.wav")
+    assert (y.shape, rate, warnings) == (target.shape, 16000, "")
+    assert fidelity(y, target) > 2
+
+
+@pytest.mark.parametrize("finder", ["auto", "capon", "music"])
+def test_the_recorded_talkers_are_found_within_5_degrees(run, data, finder):
+    kinect = run(*sorted(data.glob("kinect/mic?.wav")), KINECT, "--finder", finder)[0]
+    ring = run(data / "circle4/egs.wav", "--positions=circle:4:0.05", "--finder", finder)[0]
+    assert kinect["directions"][0]["angle"] == pytest.approx(15, abs=5)
+    assert ring["directions"][0]["angle"] == pytest.approx(-10, abs=5)
+
+
+@pytest.mark.parametrize("interferer", [0, 300])
+def test_a_2_degree_error_costs_under_3_db_where_plain_mvdr_loses_the_signal(run, interferer):
+    rng, positions, n = np.random.default_rng(2), line(10, 0.5), 20000
+    s, u = complex_noise(n, rng), complex_noise(n, rng)
+    x = narrow_wave(10**1.5 * s, positions, 2) + narrow_wave(interferer * u, positions, 40) + complex_noise((n, 10), rng)
+    np.save("iq.npy", x)
+    run("iq.npy", as_option(positions), "--wavelength=1", "--look=0", "--out=out.npy")
+    kept, leaked = np.linalg.lstsq(np.column_stack([10**1.5 * s, 300 * u]), np.load("out.npy"))[0]
+    assert -3 < 20 * np.log10(abs(kept)) < 0
+    assert 20 * np.log10(abs(leaked)) < -45  # Delay-and-sum lets it through at −22 dB.
+
+    w = np.linalg.solve(x.T @ x.conj(), np.ones(10))
+    assert 20 * np.log10(abs(np.vdot(w / w.sum(), narrow_wave([1], positions, 2)[0]))) < -50
+
+
+@pytest.mark.parametrize("method", ["subband", "frost"])
+def test_a_2_degree_error_costs_a_wideband_signal_under_3_db(run, method):
+    rng, positions = np.random.default_rng(3), line(10, 343 / RATE)
+    s = 0.1 * rng.standard_normal(RATE)
+    x = plane_wave(s, positions, 2, RATE) + 0.1 / 10**1.5 * rng.standard_normal((RATE, 10))
+    run(wav("in.wav", x), as_option(positions), "--look=0", "--out=out.wav", "--method", method, "--taps=8")
+    assert gain(written(), s) > -3
+
+
+def test_a_file_for_each_sensor_gives_what_one_file_gives(run, scene):
+    s, x = scene
+    run(wav("all.wav", x), *KEEP)
+    whole = written()
+    run(*(wav(f"{m}.wav", x[:, m]) for m in range(4)), "--positions", "-0.06,-0.02,0.02,0.06", *KEEP[1:])
+    np.testing.assert_allclose(written(), whole, atol=1e-6)
+    assert fidelity(whole, s) > 10
+
+
+def test_auto_looks_at_the_loudest_and_plots(run, scene, tmp_path):
+    result, _ = run(wav("in.wav", scene[1]), KEEP[0], "--look=auto", KEEP[2], "--plot=plot.png")
+    assert [direction["angle"] for direction in result["directions"]] == pytest.approx([-45, 20], abs=3)
+    assert result["look"] == result["directions"][0]["angle"] and gain(written(), scene[0]) < -10
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_without_an_output_it_only_prints_the_directions(run, scene, tmp_path, capsys):
+    assert main(["beamform", wav("in.wav", scene[1]), KEEP[0], "--sources=1"]) == 0
+    assert float(capsys.readouterr().out.splitlines()[-1].split()[0]) == pytest.approx(-45, abs=3)
+    assert [path.name for path in tmp_path.iterdir()] == ["in.wav"]
+
+
+def test_a_sigmf_recording_gives_its_carrier(run):
+    rng, positions = np.random.default_rng(4), circle(5, 0.12)
+    x = narrow_wave(complex_noise(2000, rng), positions, -130, 0.299792458) + 0.1 * complex_noise((2000, 5), rng)
+    source = blocks.VectorSource(x, 1e6, tags=[(0, CAPTURE, {"core:frequency": 1e9})])
+    Flowgraph().connect(source, blocks.FileSink("iq.sigmf-meta")).run()
+    result, warnings = run("iq.sigmf-meta", as_option(positions), "--look=auto", "--out=out.sigmf-meta")
+    assert result["look"] == pytest.approx(-130, abs=0.5) and not warnings
+    assert blocks.read_file("out.sigmf-meta")[1] == 1e6
+
+
+@pytest.mark.parametrize("fault", [0.0, 0.25, np.nan, "hiss"])
+def test_a_dead_channel_is_named_and_left_out(run, scene, fault):
+    s, x = scene[0], scene[1].copy()
+    x[:, 2] = 1e-4 * np.random.default_rng(5).standard_normal(len(x)) if fault == "hiss" else fault
+    result, warnings = run(wav("in.wav", x), *KEEP)
+    assert "in.wav, channel 2: this sensor is dead" in warnings and result["dead"] == [2]
+    assert fidelity(written(), s) > 10
+
+
+def test_missing_samples_are_counted_and_filled(run, scene):
+    s, x = scene[0], scene[1].copy()
+    x[[100, 5000, 9000], [0, 1, 1]] = np.nan, np.inf, np.nan
+    result, warnings = run(wav("in.wav", x), *KEEP)
+    assert "3 samples are missing" in warnings and result["missing"] == 3
+    assert fidelity(written(), s) > 10
+
+
+def test_files_of_unequal_length_stop_with_the_shortest(run, scene):
+    _, warnings = run(*(wav(f"{m}.wav", scene[1][: RATE - 500 * (m == 1), m]) for m in range(4)), *KEEP)
+    assert "1.wav has 15500 samples, but 0.wav has 16000" in warnings
+    assert fidelity(written(), scene[0][:15500]) > 10
+
+
+def test_silence_gives_silence_and_no_direction(run):
+    assert "every channel is silent" in run(wav("in.wav", np.zeros((3000, 4))), *KEEP)[1]
+    assert not written().any()
+    assert "no direction can be found" in run("in.wav", KEEP[0], fails=True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "warning"),
+    [
+        (["in.wav", "--positions=-6,-2,2,6"], "centimetres"),
+        (["in.wav", "--positions=line:4:0.4"], "spatial aliasing"),
+        (["iq.npy", "--positions=line:4:1", "--wavelength=1"], "a source at -41° looks like one at 20°"),
+        (["iq.npy", "--positions=line:4:15", "--carrier=1e9"], "centimetres"),
+        (["iq.npy", "--positions=line:4:0.15", "--carrier=1000"], "carrier is in Hz"),
+    ],
+)
+def test_a_doubtful_geometry_gets_a_warning(run, scene, arguments, warning):
+    wav("in.wav", scene[1][:2000])
+    np.save("iq.npy", complex_noise((500, 4), np.random.default_rng(6)))
+    assert warning in run(*arguments, "--look=20", "--out=out.npy")[1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["in.wav", "--positions=0,0.1,0.2"], "in.wav: 4 channels, but 3 positions"),
+        (["in.wav", "--positions=0,0.1"], "pass --iq"),
+        (["in.wav", "--positions=0,0.1,0.1,0.2"], "sensors 1 and 2 are both at"),
+        (["in.wav", "--positions=0,0.1,nan,0.2"], "must be finite"),
+        (["in.wav", "--positions=0:0,0.1,0.2,0.3"], "sensor 1 has 1"),
+        (["in.wav", "--positions=mics.csv"], "neither a file nor a list of numbers"),
+        (["in.wav", "--positions=0,40,80,120"], "centimetres or millimetres"),
+        (["in.wav", "--positions=9000,9000.1,9000.2,9000.3"], "from a point near the array"),
+        (["in.wav", "--look=100"], "within ±90°"),
+        (["in.wav", "--look=nan"], "finite"),
+        (["in.wav", "--look=270", "--positions=circle:4:0.05"], "that direction is -90"),
+        (["in.wav", "--out=in.wav"], "would overwrite the input"),
+        (["in.wav", "--plot=plot.doc"], "must end in"),
+        (["in.wav", "--carrier=1e9"], "its samples are real"),
+        (["in.wav", "--method=narrowband"], "is for IQ"),
+        (["in.wav", "--method=frost", "--taps=5000"], "taps must be from 1 to 256"),
+        (["in.wav", "--look=auto", "--sources=4"], "at most 3 sources"),
+        (["in.wav", "--look=auto", "--band=9000,12000"], "holds none of the frequencies"),
+        (["in.wav", "--memory=0"], "memory must be above 0"),
+        (["one.wav", "--positions=0"], "at least two sensors"),
+        (["one.wav", "one.wav", "--positions=0,0.1"], "given twice"),
+        (["one.wav", "slow.wav", "--positions=0,0.1"], "slow.wav has a rate of 8000 Hz, but one.wav has 16000 Hz"),
+        (["one.wav", "dead.wav", "--positions=0,0.1"], "one.wav: it is the only live sensor"),
+        (["wide.wav"], "65 channels, above the limit of 64"),
+        (["real.npy"], "pass --rate"),
+        (["iq.npy"], "pass --carrier HZ, or --wavelength"),
+        (["iq.npy", "--carrier=1e9", "--wavelength=1"], "not both"),
+        (["iq.npy", "--carrier=1e9", "--method=frost"], "is for real samples"),
+    ],
+)
+def test_bad_input_gets_one_message_and_leaves_the_output_alone(run, scene, tmp_path, arguments, message):
+    x = scene[1][:2000]
+    for name, samples in [("in", x), ("one", x[:, 0]), ("dead", 0 * x[:, 0]), ("wide", np.ones((100, 65)))]:
+        wav(f"{name}.wav", samples)
+    wav("slow.wav", x[:, 1], 8000)
+    np.save("real.npy", x)
+    np.save("iq.npy", x + 1j * x[::-1])
+    (tmp_path / "out.wav").write_text("precious")
+    error = run(*KEEP, *arguments, fails=True)
+    assert message in error and error.count("error:") == 1
+    assert (tmp_path / "out.wav").read_text() == "precious"
+
+
+def test_an_output_and_a_look_direction_need_each_other(run):
+    assert "pass --look" in run("in.wav", KEEP[0], KEEP[2], fails=True)
+    assert "needs --out" in run("in.wav", KEEP[0], KEEP[1], fails=True)
