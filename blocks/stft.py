@@ -131,7 +131,7 @@ class ISTFT(_Windowed):
             )
         channels = x.width // self._bins
         out = Stream(x.real_dtype if self.real else x.dtype, channels if channels > 1 else None)
-        self._tail = np.zeros((self._overlap // self.hop + 1, self.hop, channels), out.dtype)
+        self._tail = np.zeros((-(-self.size // self.hop), self.hop, channels), out.dtype)
         self._taper = self._dual.astype(x.real_dtype)[:, None]
         self._end = self.length
         return out

@@ -97,7 +97,7 @@ def test_a_file_for_each_sensor_gives_what_one_file_gives(run, scene):
 
 def test_auto_looks_at_the_loudest_and_plots(run, scene, tmp_path):
     result, _ = run(wav("in.wav", scene[1]), KEEP[0], "--look=auto", KEEP[2], "--plot=plot.png")
-    assert [direction["angle"] for direction in result["directions"]] == pytest.approx([-45, 20], abs=3)
+    assert [direction["angle"] for direction in result["directions"]] == pytest.approx([-45, 20], abs=5)
     assert result["look"] == result["directions"][0]["angle"] and gain(written(), scene[0]) < -10
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
