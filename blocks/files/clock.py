@@ -100,6 +100,8 @@ class Clock:
             step, slack = (self.last - self.first) / self.steps, 1e-12
         else:
             return None
+        if not 1e-100 < step < 1e100:
+            return None
         rate = 1 / (step * unit)
         for digits in range(13):
             for simple in (float(f"{rate:.{digits}e}"), 1 / float(f"{1 / rate:.{digits}e}")):

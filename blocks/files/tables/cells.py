@@ -110,7 +110,7 @@ class Stamps:
 
     def seconds(self, cell: str) -> float:
         """NaN for what is no date or time."""
-        match = _STAMP.fullmatch(cell.lower())
+        match = _STAMP.fullmatch(cell.lower().strip("'[]"))
         if not match or not (match["a"] or match["hour"]):
             return math.nan
         hour, minute = int(match["hour"] or 0), int(match["minute"] or 0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
@@ -35,6 +36,13 @@ class Survey:
                 head += [(n, line) for n, line in records(first, text) if n > options.skip and line.strip(' \t,;"')]
                 if len(head) >= _HEAD_LINES or (head and count >= 3):
                     break
+        # Refused at a glance, as judging such lines is slow. No number has eight runs of digits.
+        wide = [place for place, line in head[-2:] if len(re.findall(r"\d+", line)) > 8 * MOST_CHANNELS]
+        if len(wide) == 2 and not options.transpose:
+            raise TableError(
+                f"line {wide[0]} has more values than the limit of {MOST_CHANNELS} channels; if each row is a "
+                f"channel, pass {option('transpose', True)}"
+            )
         self.layout = layout = find_layout(head[:_HEAD_LINES], options)
         self.parser, width = Parser(layout), len(layout.kinds)
         self.length = 0
@@ -194,7 +202,8 @@ class TableReader(Reader):
                 elif index is None and clock.ramp and header.names[first] != "ch0":
                     self._judge_ramp(first, clock, spare=False)
             elif index is None and clock.ramp and not all(other.ramp for other in clocks.values()):
-                index = self._judge_ramp(first, clock, spare=len(signals) > 2)
+                confirmed = self.rate is not None and clock.rate(1) == self.rate
+                index = first if confirmed else self._judge_ramp(first, clock, spare=len(signals) > 2)
         if index is None:
             return
         if index in survey.parser.faults or survey.layout.kinds[index] == TEXT:

@@ -254,6 +254,7 @@ def test_columns_of_one_name_must_be_told_apart(table):
         ("Zeit [s],x", lambda k: repr(0.003 * k), 1 / 0.003),
         ("timestamp,x", lambda k: f"{1.7e9 + k / 1000:.3f}", 1000),
         ("when,x", lambda k: f"2024-02-29T10:{k // 600:02}:{k % 600 / 10:04.1f}Z", 10),
+        ("'Elapsed time','x'", lambda k: f"'0:{k / 360:06.3f}'", 360),
         ("when,x", lambda k: f"{(23 + k // 60) % 24}:{k % 60:02}:00", 1 / 60),
         ("when,x", lambda k: f"{1 + k // 144:02}/02/2024 {k // 6 % 24:02}:{k % 6}0", 1 / 600),
     ],
@@ -267,6 +268,8 @@ def test_a_time_column_gives_the_rate_and_is_no_channel(header, stamp, rate, tab
 
 def test_a_rate_in_the_titles_is_taken(table):
     assert read_file(table("# Sample rate: 2.5 kHz\n" + CLEAN))[1] == 2500
+    samples, rate = read_file(table("; Sample Rate 8000\n; Channels 1\n" + timed(np.arange(40) / 8000, NOISE[0])))
+    assert (samples.tolist(), rate) == (NOISE[0].tolist(), 8000)
 
 
 def timed(times, *columns):
@@ -347,6 +350,8 @@ def test_a_complex_cell_or_a_fault_far_down_is_found_before_any_sample(table):
 def test_sizes_past_the_limits_are_refused(table):
     with pytest.raises(ValueError, match="line 6 is longer than the limit"):
         FileSource(table(CLEAN + "1" * (text.LONGEST_LINE + 1)))
+    with pytest.raises(ValueError, match="line 1 has more values than the limit of 1024 channels"):
+        FileSource(table(("1.5," * 100_000 + "\n") * 2))
     with pytest.raises(ValueError, match="1025 channels, above the limit of 1024"):
         FileSource(table(("1.5," * 1025 + "\n") * 2), transpose=False)
 
