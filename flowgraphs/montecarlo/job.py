@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import time
 import traceback
 from collections.abc import Callable, Mapping
@@ -20,7 +21,7 @@ Measure = Callable[[Flowgraph], Any]
 
 def run_seed(seed: int, run: int) -> int:
     """The seed of one run: a hash of the two numbers, with room left below 2⁶³ for a graph's `seed + 1`."""
-    return int(np.random.SeedSequence(seed, spawn_key=(run,)).generate_state(1, np.uint64)[0]) >> 2
+    return int.from_bytes(hashlib.sha256(f"{seed}/{run}".encode()).digest()[:8]) >> 2
 
 
 class Outcome(NamedTuple):
@@ -65,12 +66,13 @@ class Job:
             error.add_note(f"in run {run} of the ensemble (seed={seed}{settings})")
             raise
 
-    def run_span(self, span: Span) -> Batch:
+    def run_span(self, span: Span, between: Callable[[], object] = lambda: None) -> Batch:
         """Do runs for another process. An error travels as text, since many exceptions do not survive pickling."""
         batch, start = Batch(), time.perf_counter()
         try:
             for run in span.runs:
                 batch.outcomes.append(self.run(span.point, run))
+                between()
         except Exception:
             batch.failure = traceback.format_exc()
         batch.seconds = time.perf_counter() - start

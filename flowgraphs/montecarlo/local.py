@@ -131,10 +131,13 @@ def _serve(job: Job | bytes, pipe: Connection, inherited: list[Connection]) -> N
     for other in inherited:  # Left open, they would hide the parent's death.
         other.close()
     work: Job = job if isinstance(job, Job) else cloudpickle.loads(job)
-    gc.freeze()  # Each graph is garbage with cycles; collecting it need not walk, and so copy, all that was loaded.
+    # A used graph is garbage with cycles. Collecting it at once lets the next run reuse its memory, still in the cache,
+    # and freezing keeps the collector from walking, and so copying, all that the parent had loaded.
+    gc.freeze()
+    gc.set_threshold(50_000)
     with contextlib.suppress(EOFError, OSError):
         while True:
-            pipe.send(work.run_span(pipe.recv()))
+            pipe.send(work.run_span(pipe.recv(), between=gc.collect))
 
 
 @contextlib.contextmanager

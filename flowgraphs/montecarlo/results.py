@@ -103,8 +103,8 @@ class Tally:
         if outcome.values and not self.measures:
             self.start_measures(outcome.values)
         if outcome.values:
-            found = {name: (value.shape, value.dtype.name) for name, value in outcome.values.items()}
-            first = {name: (measure.shape, measure.dtype.name) for name, measure in self.measures.items()}
+            found = {name: (value.shape, value.dtype) for name, value in outcome.values.items()}
+            first = {name: (measure.shape, measure.dtype) for name, measure in self.measures.items()}
             if found != first:
                 raise ValueError(f"every run must measure the same: run {self.runs} gave {found}, earlier ones {first}")
         before = sum(measure.diverged for measure in self.measures.values())

@@ -62,6 +62,7 @@ def reproduce_paper(
         if name not in EXPERIMENTS:
             raise ValueError(f"there is no figure {name!r}; choose from {', '.join(EXPERIMENTS)}")
     runs, seed = None if runs is None else whole("runs", runs, minimum=2), whole("seed", seed)
+    workers = None if workers is None else whole("workers", workers, minimum=1)
     folder = Path(out).expanduser()
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"{folder} is a file; name a folder for the figures")

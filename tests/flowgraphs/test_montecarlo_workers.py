@@ -1,6 +1,7 @@
 import multiprocessing
 import os
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -11,7 +12,7 @@ import pytest
 
 from corrflow import blocks, dsp
 from corrflow.flowgraphs import monte_carlo, sweep
-from corrflow.flowgraphs.montecarlo import local
+from corrflow.flowgraphs.montecarlo import cluster, local
 from corrflow.runtime import Flowgraph
 from ensembles import assert_same, scaled
 from needs import missing
@@ -116,11 +117,31 @@ def test_ctrl_c_ends_the_workers_at_once(tmp_path):
             os.kill(int(worker.name), 0)
 
 
-def test_dask_gives_the_local_numbers_though_a_worker_is_killed(tmp_path):
+@pytest.fixture
+def distributed():
     try:
         import distributed
     except ImportError:
         missing("Dask is not installed")
+    return distributed
+
+
+def test_a_scheduler_that_does_not_answer_is_named(distributed, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(OSError, match=f"cannot reach a Dask scheduler at {address}"):
+            monte_carlo(scaled, 2, scheduler=address)
+
+
+def test_without_dask_the_error_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(ValueError, match="`dask` extra"):
+        monte_carlo(scaled, 2, scheduler=object())
+
+
+def test_dask_gives_the_local_numbers_though_a_worker_is_killed(distributed, tmp_path):
     here, flag = os.getpid(), tmp_path / "killed"
 
     def build(seed, step):
@@ -145,8 +166,8 @@ def test_dask_gives_the_local_numbers_though_a_worker_is_killed(tmp_path):
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         local_directory=str(tmp_path),
-    ) as cluster:
-        found = sweep(build, grid, 20, 200, scheduler=cluster.scheduler_address)
+    ) as running:
+        found = sweep(build, grid, 20, 200, scheduler=running.scheduler_address)
     assert flag.exists()
     assert_same(found, expected)
     assert np.ptp(found.array("VectorSink")[:, -1]) > 0
