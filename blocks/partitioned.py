@@ -10,7 +10,7 @@ import numpy as np
 
 from ..dsp.cancellation.canceller import Canceller
 from ..dsp.cancellation.clock import FASTEST_DRIFT, Alignment
-from ..dsp.cancellation.partitioned import PartitionedFilter
+from ..dsp.cancellation.partitioned import SIGMA, PartitionedFilter
 from ..dsp.cancellation.survey import Survey, block_for
 from ..runtime import Block, Frame, Parameter, Stream
 from ..runtime.stream import whole
@@ -50,7 +50,7 @@ class FDMCC(Block):
     outputs = ("y", "e")
 
     sigma = Parameter(
-        3.0,
+        SIGMA,
         "The kernel's width, in units of the error's running scale.",
         minimum=1,
         maximum=1e6,
@@ -70,7 +70,7 @@ class FDMCC(Block):
         delay: int | Sequence[int] = 0,
         drift: float = 0.0,
         follow: bool = False,
-        sigma: float = 3.0,
+        sigma: float = SIGMA,
         frozen: bool = False,
     ) -> None:
         self.taps = whole(f"{self.name}'s taps", taps, minimum=1, maximum=MOST_TAPS)

@@ -16,57 +16,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..jit import kernel
-from .frames import TINY, Array, Spectra, power, smooth
+from . import steps
+from .frames import TINY, Array, Spectra, power
+
+SIGMA = 3.0  # The usual width of the kernels, in units of the error's scale.
 
 _STEADY, _QUICK = 0, 1
 _BETWEEN, _WHOLE, _OVERSHOOT = 0, 1, 2  # The running regressions.
 _WANDER = (1e-6, 1e-2)  # q, for each.
 _SURPRISE = 0.03  # In each block the quick filter suspects a new path, of this share of the power that is left.
 _MEMORY = 0.85  # Of the sums that set the blend, for each block.
-_PROJECTED = 6  # Partitions of each filter that are cut back to one block of taps in each step.
-
-
-@kernel
-def _predict(spectra: Array, newest: int, weights: Array, variance: Array, echo: Array, doubt: Array) -> None:
-    """echo = Σ W·X and doubt = Σ P|X|², for both filters."""
-    filters, references, partitions, bins = weights.shape
-    echo[:] = 0
-    doubt[:] = 0
-    for r in range(references):
-        for p in range(partitions):
-            x = spectra[r, (newest + p) % partitions]
-            for f in range(filters):
-                w, v, y, u = weights[f, r, p], variance[f, r, p], echo[f], doubt[f]
-                for k in range(bins):
-                    y[k] += w[k] * x[k]
-                    u[k] += v[k] * (x[k].real ** 2 + x[k].imag ** 2)
-
-
-@kernel
-def _update(
-    spectra: Array, newest: int, weights: Array, variance: Array, gain: Array, error: Array, growth: Array, moved: Array
-) -> None:
-    """The update of W and P, with gain = μ / P.
-
-    `growth` holds q, a constant to add to P, and P's ceiling. `moved` adds up how much each partition has learned.
-    """
-    filters, references, partitions, bins = weights.shape
-    for r in range(references):
-        for p in range(partitions):
-            x = spectra[r, (newest + p) % partitions]
-            for f in range(filters):
-                w, v, g, e = weights[f, r, p], variance[f, r, p], gain[f], error[f]
-                wander, surprise, ceiling, total = growth[0, f, r, p], growth[1, f, r, p], growth[2, f, r, p], 0.0
-                for k in range(bins):
-                    step = v[k] * g[k]
-                    pull = x[k].conjugate() * e[k]
-                    w[k] += complex(step * pull.real, step * pull.imag)
-                    learned = step * (x[k].real ** 2 + x[k].imag ** 2)
-                    size = w[k].real ** 2 + w[k].imag ** 2
-                    v[k] = min(v[k] * (1 - 0.5 * learned) + wander * size + surprise, max(v[k], ceiling, size))
-                    total += learned
-                moved[f, r, p] += total
+_PROJECTED = 4  # Partitions of each filter that are cut back to one block of taps in each step.
 
 
 class PartitionedFilter:
@@ -84,6 +44,7 @@ class PartitionedFilter:
         self._kept[:, :block] = (np.arange(partitions * block) < taps).reshape(partitions, block)
         self._profile = 0.7 ** np.maximum(np.arange(partitions) - 2, 0) + 1e-3
         self._profile /= self._profile.sum()
+        self._rows = np.arange(2)[:, None, None], np.arange(references)[:, None]
         self._fade = np.minimum(np.arange(1, block + 1) * 4 / block, 1)
         self.window = np.zeros((references, 2 * block), complex if is_complex else float)
         self.spectra = np.zeros((references, partitions, bins), complex)
@@ -125,28 +86,32 @@ class PartitionedFilter:
         self.window[:, : self.block] = self.window[:, self.block :]
         self.window[:, self.block :] = x
         self.spectra[:, self._newest] = self.transform.forward(self.window)
-        self.powers[:, self._newest] = power(x).mean(axis=1)
+        self.powers[:, 1:] = self.powers[:, :-1]
+        self.powers[:, 0] = np.vecdot(x, x).real / self.block
 
     def explain(self, d: Array, sigma: float, adapt: bool = True) -> Array:
         """Return the part of d that the references explain. Samples of d that are not finite teach nothing."""
-        block, known = self.block, np.isfinite(d)
-        d = np.where(known, d, 0)
+        known = np.isfinite(d)
+        count, d = np.count_nonzero(known), np.where(known, d, 0)
         self.timing = self.phase = (0.0, 0.0)
-        if not d.any():  # A muted stretch holds no echo, and says nothing about the path.
+        if not np.count_nonzero(d):  # A muted stretch holds no echo, and says nothing about the path.
             return d
         if adapt:
             if not self.counts[1]:
-                self.offset[0] = d[known].mean()
-            self._rescale(self._path_gain(0, power(d - self.offset)[known].mean(), 0.998))
-        echo, doubt = np.empty(self.noise.shape, complex), np.empty(self.noise.shape)
-        _predict(self.spectra, self._newest, self.weights, self.variance, echo, doubt)
-        estimates = self.transform.inverse(echo)[:, block:]
+                self.offset[0] = d.sum() / count
+            d = (d - self.offset) * known
+            path = self._path_gain(0, np.vdot(d, d).real / count, 0.998)
+            self._rescale(path)
+        echo, doubt = np.zeros(self.noise.shape, complex), np.zeros(self.noise.shape)
+        steps.predict(self.spectra, self._newest, self.weights, self.variance, echo, doubt)
+        estimates = self.transform.inverse(echo)[:, self.block :]
         before = self.blend @ estimates
         if not adapt:
             return before
         self.counts[1] += 1
-        self.offset += max(0.02, 1 / self.counts[1]) * ((d - before)[known].mean() - self.offset)
-        self._learn((d - self.offset) * known, estimates * known, doubt, sigma)
+        shift = max(0.02, 1 / self.counts[1]) * ((d - before) @ known) / count
+        self.offset += shift
+        self._learn((d - shift) * known, estimates * known, doubt, path, sigma)
         after = self.blend @ estimates
         return before + (after - before) * self._fade if self.counts[1] > 1 else after
 
@@ -154,29 +119,30 @@ class PartitionedFilter:
     def _newest(self) -> int:
         return -int(self.counts[0]) % self.spectra.shape[1]
 
-    def _learn(self, d: Array, estimates: Array, doubt: Array, sigma: float) -> None:
-        rows = np.zeros((5, 2 * self.block), self.window.dtype)
+    def _learn(self, d: Array, estimates: Array, doubt: Array, path: Array, sigma: float) -> None:
+        rows = np.zeros((4, 2 * self.block), self.window.dtype)
         signals = rows[:, self.block :]
-        signals[:2], signals[2], signals[3:] = d - estimates, d, estimates
+        signals[:2], signals[2], signals[3] = d - estimates, estimates[_STEADY], d
         signals *= _click_kernel(signals[:2], estimates, sigma)
-        cells = self.transform.forward(rows)
-        level = smooth(power(cells[:2]), 3) + TINY
-        closeness = np.exp(level / (-2 * sigma**2 * (self.noise + doubt / 2 + TINY)))
-        self.noise += 0.7 * (level - self.noise)
-        gain = closeness / (closeness * doubt + 1.5 * self.noise)
-        growth = self._growth(power(signals[:3]).mean(axis=1).min())
-        _update(self.spectra, self._newest, self.weights, self.variance, gain, cells[:2], growth, self.moved)
+        steady, quick, _, untouched = np.vecdot(signals, signals).real.tolist()
+        cells = self.transform.forward(rows[:3])
+        errors, echo = cells[:2], cells[2]
+        level, gain = np.empty((2, *self.noise.shape))
+        steps.weigh(errors, doubt, float(sigma), self.noise, level, gain)
+        growth = self._growth(min(steady, quick, untouched) / self.block, path)
+        steps.update(self.spectra, self._newest, self.weights, self.variance, gain, errors, self._profile, growth, self.moved)
         self._project()
-        self._measure_clocks(cells[_STEADY], cells[3], level[_STEADY])
-        self._choose(cells[2:], level)
-        self._rescue(level)
+        clocks = steps.measure_clocks(errors[_STEADY], echo, level[_STEADY], self.noise[_STEADY], self._frequencies)
+        self.timing, self.phase = clocks[:2], clocks[2:]
+        *products, advantage = steps.compare(errors, echo, level)
+        self._choose(*products)
+        self._rescue(advantage)
 
     def _path_gain(self, which: int, level: float, memory: float) -> Array:
         """The power gain with which each reference would explain this level. It makes the filter blind to scale."""
-        recent = self.powers @ self._profile[np.arange(len(self._profile)) - self._newest]
-        sums = self.levels[which]
-        sums[:] = memory * sums + [recent * level, recent**2]
-        return sums[0] / (sums[1] + TINY)
+        recent, (along, size) = self.powers @ self._profile, self.levels[which]
+        along[:], size[:] = memory * along + recent * level, memory * size + recent * recent
+        return along / (size + TINY)
 
     def _rescale(self, gains: Array) -> None:
         """Swap the prior under P when the levels move, which drops what a noise floor seemed to teach."""
@@ -188,59 +154,44 @@ class PartitionedFilter:
                 self.weights[:, r] *= np.minimum(self.variance[:, r] / old, 1)
                 self.assumed[r] = gain
 
-    def _growth(self, left: float) -> Array:
-        growth = np.zeros((3, *self.moved.shape))
-        unexplained, whole = self._path_gain(1, left, 0.9), self.levels[0, 0] / (self.levels[0, 1] + TINY)
-        unexplained = np.minimum(unexplained, 30 * whole)  # In a pause, any sound is large beside the reference.
+    def _growth(self, left: float, path: Array) -> Array:
+        growth = np.zeros((3, 2, len(path)))
         # An estimate that overshoots the mixture belongs to a path that has gone.
-        overshoot = _share(*self.sums[_OVERSHOOT].tolist())
-        growth[0, _STEADY], growth[0, _QUICK] = _WANDER[_STEADY], _WANDER[_QUICK] + overshoot
-        growth[1, _QUICK] = _SURPRISE * unexplained[:, None] * self._profile
-        growth[2] = whole[:, None] * self._profile
+        growth[0, _STEADY], growth[0, _QUICK] = _WANDER[0], _WANDER[1] + _share(*self.sums[_OVERSHOOT].tolist())
+        # In a pause, any sound is large beside the reference, hence the limit.
+        growth[1, _QUICK] = _SURPRISE * np.minimum(self._path_gain(1, left, 0.9), 30 * path)
+        growth[2] = path
         return growth
 
     def _project(self) -> None:
         """Cut the partitions that have moved most back to their own taps; cutting all would triple the cost."""
-        _, references, partitions = self.moved.shape
-        chosen = np.argsort(self.moved, kind="stable")[..., -max(_PROJECTED, partitions // 6) :]
-        index = np.arange(2)[:, None, None], np.arange(references)[:, None], chosen
-        self.weights[index] = self.transform.forward(self.transform.inverse(self.weights[index]) * self._kept[chosen])
-        self.moved[index] = 0
+        chosen = self.moved.argsort(kind="stable")[..., -max(_PROJECTED, self.moved.shape[2] // 8) :]
+        index = *self._rows, chosen
+        taps = self.transform.inverse(self.weights[index], overwrite_x=True)
+        taps *= self._kept[chosen]
+        self.weights[index], self.moved[index] = self.transform.forward(taps), 0
 
-    def _measure_clocks(self, error: Array, echo: Array, level: Array) -> None:
-        # Neighbouring bins of a half-empty frame are not independent, hence the 4.
-        weights = 1 / (4 * np.maximum(level, self.noise[_STEADY]))
-        turn, strength = weights * (echo.conj() * error).imag, weights * power(echo)
-        self.timing = float(-self._frequencies @ turn), float(self._frequencies**2 @ strength)
-        self.phase = float(turn.sum()), float(strength.sum())
+    def _choose(self, se: float, ss: float, sc: float, ce: float, cc: float) -> None:
+        """Set the blend by least squares on the last few blocks, from the products that `steps.compare` gives."""
+        quick = self._regress(_BETWEEN, ce, cc)
+        whole = self._regress(_WHOLE, se + ss + quick * (ce + sc), ss + 2 * quick * sc + quick**2 * cc)
+        self.blend[:] = whole * (1 - quick), whole * quick
+        self._regress(_OVERSHOOT, sc + cc - se - ce, ss + 2 * sc + cc)
 
-    def _choose(self, cells: Array, level: Array) -> None:
-        """Set the blend by weighted least squares on the last few blocks."""
-        # Weights that followed single bins would favour those in which an estimate is right by luck.
-        mixture, steady, quick = cells / np.sqrt(smooth(level.sum(axis=0), 9) + 1e-3 * level.mean(axis=1).min())
-        share = self._regress(_BETWEEN, mixture - steady, quick - steady)
-        self.blend[:] = 1 - share, share
-        self.blend *= self._regress(_WHOLE, mixture, steady + share * (quick - steady))
-        self._regress(_OVERSHOOT, quick - mixture, quick)
-
-    def _regress(self, which: int, target: Array, guess: Array) -> float:
-        """How much of the guess the target has held of late."""
-        along, size, enough = np.vdot(guess, target).real, np.vdot(guess, guess).real, len(guess) / 2
+    def _regress(self, which: int, along: float, size: float) -> float:
+        """How much of a guess the target has held of late, given this block's ⟨guess, target⟩ and ⟨guess, guess⟩."""
+        old, size, enough = self.sums[which].tolist(), max(size, 0.0), len(self._frequencies) / 2
         if which == _WHOLE and size > enough / 2 and along < 0.2 * size:
-            self.sums[which] = 0  # The echo has stopped, and to subtract it any longer would put it back.
+            old = [0.0] * 3  # The echo has stopped, and to subtract it any longer would put it back.
         # A block counts for only so much, or a spell of deep cancellation would take seconds to forget.
-        part, sums = 1 / max(1, size / enough), self.sums[which]
-        sums[:] = (
-            _MEMORY * sums[0] + part * along,
-            _MEMORY * sums[1] + part * size,
-            _MEMORY**2 * sums[2] + part**2 * size,
-        )
-        return _share(*sums.tolist())
+        part = 1 / max(1, size / enough)
+        sums = _MEMORY * old[0] + part * along, _MEMORY * old[1] + part * size, _MEMORY**2 * old[2] + part**2 * size
+        self.sums[which] = sums
+        return _share(*sums)
 
-    def _rescue(self, level: Array) -> None:
+    def _rescue(self, advantage: float) -> None:
         """A filter that has been clearly the worse for a while takes over what the other has learned."""
-        steady, quick = level
-        self.advantage += 0.1 * (np.log(steady / quick).mean() + np.log(steady.sum() / quick.sum()) - self.advantage)
+        self.advantage[0] += 0.1 * (advantage - self.advantage[0])
         if self.advantage[0] > 0.4:
             self.weights[_STEADY], self.variance[_STEADY] = self.weights[_QUICK], 0.3 * self.variance[_QUICK]
             self.moved[_STEADY], self.advantage[0] = self.moved[_QUICK], 0
@@ -255,6 +206,6 @@ def _share(along: float, size: float, variance: float) -> float:
 
 def _click_kernel(errors: Array, estimates: Array, sigma: float) -> Array:
     """Each sample's correntropy weight. The kernel is wider where the echo is loud, as a wrong path errs most there."""
-    size = power(errors).min(axis=0)
+    size = np.minimum(*power(errors))
     rank = len(size) * 3 // 4
-    return np.exp(size / (-4 * sigma**2 * (np.partition(size, rank)[rank] + power(estimates).max(axis=0) + TINY)))
+    return np.exp(size / (-4 * sigma**2 * (np.partition(size, rank)[rank] + np.maximum(*power(estimates)) + TINY)))

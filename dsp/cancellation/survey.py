@@ -6,12 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .canceller import Canceller
 from .clock import Alignment
 from .delay import Arrival, find_arrival
 from .fit import Fit
 from .frames import Array, Spectra, power, smooth
+from .partitioned import SIGMA, PartitionedFilter
 
 _LONGEST = 32  # Blocks: about a second of audio.
+_USUAL = 12  # Blocks, where the excerpt does not settle the length.
+_SHORTEST_PART = 160  # Blocks; a shorter excerpt is not split.
 _ALIKE = 0.1  # dB. Of two lengths that differ by less, the shorter wins.
 
 
@@ -35,6 +39,16 @@ class Survey:
     offset: complex
     response: Array | None = None
     variance: Array | None = None
+
+    def widened(self) -> Survey:
+        """The same with room at both ends, for a delay that jumps or a path that changes."""
+        assert self.response is not None and self.variance is not None
+        before = max(2 - self.lead // self.block, 0)
+        after = max(_USUAL - before - self.variance.shape[1], 0)
+        taps = (before + self.variance.shape[1] + after) * self.block
+        response = np.pad(self.response, ((0, 0), (before * self.block, taps - self.taps - before * self.block)))
+        variance = np.pad(self.variance, ((0, 0), (before, after), (0, 0)))
+        return replace(self, taps=taps, lead=self.lead + before * self.block, response=response, variance=variance)
 
     def from_start(self, start: int) -> Survey:
         """The same findings for a stream that began `start` samples before the excerpt."""
@@ -71,12 +85,27 @@ def survey(
 
     Both start at the same moment. Delays of up to ±reach are searched; `taps`, `delay` and `drift` are kept if given.
     """
+    found, fit = _study(x, d, block, reach, taps, delay, drift)
+    if fit is None or len(d) < _SHORTEST_PART * block:
+        return found
+    moves = _path_moves(fit, found)
+    if moves:
+        # One response cannot serve the whole excerpt, and the filter has to start with the earliest.
+        early = survey(x, d[: len(d) // 2], block, reach, taps, delay, drift)
+        found = found if early.response is None else early
+    return found.widened() if not taps and (moves or found.taps > block) else found
+
+
+def _study(
+    x: Array, d: Array, block: int, reach: int, taps: int | None, delay: int | None, drift: float | None
+) -> tuple[Survey, Fit | None]:
+    """The one response that does best on the whole excerpt."""
     dtype = np.complex64 if np.result_type(x, d).kind == "c" else np.float32
     # A run of exact zeros is a mute, which says nothing about the path.
     known = np.isfinite(d) & (smooth((d != 0) * 1.0, 65) > 0)
     offset = d[known].mean(dtype=np.result_type(d, float)).item() if known.any() else 0.0
-    x, d = np.where(np.isfinite(x), x, 0).T, np.where(known, d - offset, 0)
-    x_levels, d_level = np.sqrt(power(x).mean(axis=1)), np.sqrt(power(d).mean())
+    x, d = np.where(np.isfinite(x), x, 0)[: len(d) + reach].T, np.where(known, d - offset, 0)
+    x_levels, d_level = (np.sqrt(np.square(np.abs(values), dtype=float).mean(axis=-1)) for values in (x, d))
     longest = max(min(_LONGEST * block, len(d) // (4 * max(len(x), 2))), 1)
     arrival = Arrival(Alignment((delay or 0,) * len(x), drift or 0.0), 0, False)
     if d_level and x_levels.any() and len(d) >= 4 * block:
@@ -84,16 +113,24 @@ def survey(
         x, d = (x / x_levels[:, None]).astype(dtype), (d / d_level).astype(dtype)
         arrival = find_arrival(x, d, block, min(reach, len(d) // 2), delay, drift)
         lengths = [taps] if taps else [n for n in (16, 128, 4 * block) if 4 * n <= longest] + [longest]
-        fit = _best_fit(x, d, known, block, arrival, sorted(set(lengths)), follow=drift is None)
-        if fit:
+        if fit := _best_fit(x, d, known, block, arrival, sorted(set(lengths)), follow=drift is None):
             for _ in range(3):
                 fit.improve(follow=drift is None)
             taps = taps or _needed_taps(fit)
             scale = (d_level / x_levels)[:, None]
             variance = fit.variance[:, : -(-taps // block)] * scale[..., None] ** 2
-            return Survey(fit.alignment, taps, block, fit.lead, offset, fit.response[:, :taps] * scale, variance)
-    taps = taps or min(12 * block, longest)
-    return Survey(arrival.alignment, taps, block, _lead(taps, block, arrival), offset)
+            return Survey(fit.alignment, taps, block, fit.lead, offset, fit.response[:, :taps] * scale, variance), fit
+    taps = taps or min(_USUAL * block, longest)
+    return Survey(arrival.alignment, taps, block, _lead(taps, block, arrival), offset), None
+
+
+def _path_moves(fit: Fit, found: Survey) -> bool:
+    """Whether an adaptive filter that starts from nothing clearly beats the fixed response for a while."""
+    block, is_complex = found.block, fit.spectra.is_complex
+    alignment = replace(found.alignment, delays=tuple(delay - 2 * block for delay in found.alignment.delays))
+    rival = Canceller(PartitionedFilter(_USUAL * block, block, len(fit.x), is_complex), alignment, None)
+    _, error = rival.push(fit.x.T, fit.d, SIGMA, last=True)
+    return bool(smooth(_loudness(fit, fit.error) - _loudness(fit, error), 41).max() > 2)
 
 
 def _lead(taps: int, block: int, arrival: Arrival) -> int:

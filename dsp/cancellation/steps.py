@@ -1,0 +1,117 @@
+"""The partitioned filter's compiled loops over frequency bins. Index f picks the steady filter or the quick one."""
+
+from __future__ import annotations
+
+import math
+
+from ..jit import kernel
+from .frames import TINY, Array
+
+
+@kernel
+def predict(spectra: Array, newest: int, weights: Array, variance: Array, echo: Array, doubt: Array) -> None:
+    """Add Σ W·X to echo and Σ P|X|² to doubt."""
+    filters, references, partitions, bins = weights.shape
+    for r in range(references):
+        for p in range(partitions):
+            x = spectra[r, (newest + p) % partitions]
+            for f in range(filters):
+                w, v, y, u = weights[f, r, p], variance[f, r, p], echo[f], doubt[f]
+                for k in range(bins):
+                    y[k] += w[k] * x[k]
+                    u[k] += v[k] * (x[k].real ** 2 + x[k].imag ** 2)
+
+
+@kernel
+def weigh(errors: Array, doubt: Array, sigma: float, noise: Array, level: Array, gain: Array) -> None:
+    """Set each bin's level, which is |E|² averaged with its neighbours; bring Ψ up to date; and set gain = μ / P."""
+    filters, bins = level.shape
+    for f in range(filters):
+        for k in range(bins):
+            size = TINY
+            for near in range(k - 1, k + 2):
+                error = errors[f, min(max(near, 0), bins - 1)]
+                size += (error.real**2 + error.imag**2) / 3
+            closeness = math.exp(-size / (2 * sigma**2 * (noise[f, k] + doubt[f, k] / 2 + TINY)))
+            level[f, k] = size
+            noise[f, k] += 0.7 * (size - noise[f, k])
+            gain[f, k] = closeness / (closeness * doubt[f, k] + 1.5 * noise[f, k])
+
+
+@kernel
+def update(
+    spectra: Array,
+    newest: int,
+    weights: Array,
+    variance: Array,
+    gain: Array,
+    errors: Array,
+    profile: Array,
+    growth: Array,
+    moved: Array,
+) -> None:
+    """The update of W and P. `moved` adds up how much each partition has learned.
+
+    `growth` holds, for each filter and reference: q, a power gain to add to P, and the power gain at which P stops.
+    `profile` shares those gains out among the partitions.
+    """
+    filters, references, partitions, bins = weights.shape
+    for r in range(references):
+        for p in range(partitions):
+            x = spectra[r, (newest + p) % partitions]
+            for f in range(filters):
+                w, v, g, e = weights[f, r, p], variance[f, r, p], gain[f], errors[f]
+                wander, surprise, ceiling = growth[0, f, r], growth[1, f, r] * profile[p], growth[2, f, r] * profile[p]
+                total = 0.0
+                for k in range(bins):
+                    step = v[k] * g[k]
+                    pull = x[k].conjugate() * e[k]
+                    w[k] += complex(step * pull.real, step * pull.imag)
+                    learned = step * (x[k].real ** 2 + x[k].imag ** 2)
+                    size = w[k].real ** 2 + w[k].imag ** 2
+                    v[k] = min(v[k] * (1 - 0.5 * learned) + wander * size + surprise, max(v[k], ceiling, size))
+                    total += learned
+                moved[f, r, p] += total
+
+
+@kernel
+def measure_clocks(error: Array, echo: Array, level: Array, noise: Array, frequencies: Array) -> tuple[float, ...]:
+    """The evidence and the information on a delay error, and then on a phase error."""
+    late = late_information = turned = turned_information = 0.0
+    for k in range(len(error)):
+        # Neighbouring bins of a half-empty frame are not independent, hence the 4.
+        weight = 1 / (4 * max(level[k], noise[k]))
+        turn, strength = weight * (echo[k].conjugate() * error[k]).imag, weight * (echo[k].conjugate() * echo[k]).real
+        late -= frequencies[k] * turn
+        late_information += frequencies[k] ** 2 * strength
+        turned += turn
+        turned_information += strength
+    return late, late_information, turned, turned_information
+
+
+@kernel
+def compare(errors: Array, echo: Array, level: Array) -> tuple[float, ...]:
+    """Weighted inner products, and the quick filter's advantage in nepers.
+
+    s is the steady estimate, e what it leaves, and c what the quick one adds to it.
+    """
+    bins = len(echo)
+    steady = quick = logs = 0.0
+    for k in range(bins):
+        steady += level[0, k]
+        quick += level[1, k]
+        logs += math.log(level[0, k] / level[1, k])
+    se = ss = sc = ce = cc = 0.0
+    for k in range(bins):
+        # Weights that followed single bins would favour those in which an estimate is right by luck.
+        around = 1e-3 * min(steady, quick) / bins
+        for near in range(k - 4, k + 5):
+            inside = min(max(near, 0), bins - 1)
+            around += (level[0, inside] + level[1, inside]) / 9
+        s, e, c = echo[k], errors[0, k], errors[0, k] - errors[1, k]
+        se += (s.conjugate() * e).real / around
+        ss += (s.conjugate() * s).real / around
+        sc += (s.conjugate() * c).real / around
+        ce += (c.conjugate() * e).real / around
+        cc += (c.conjugate() * c).real / around
+    return se, ss, sc, ce, cc, logs / bins + math.log(steady / quick)
