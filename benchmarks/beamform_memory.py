@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -17,6 +16,12 @@ import soundfile
 
 RATE, SENSORS = 16000, 4
 SPACING = 2 * 343 / RATE  # So that a wave from 30° gains one sample from each sensor to the next.
+# A child's peak starts from its parent's, so a small process stands between the caller and the command.
+LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def measure(short: float = 6, long: float = 60) -> dict[str, Any]:
@@ -36,11 +41,11 @@ def _run(folder: Path, minutes: float) -> dict[str, float]:
             file.write(np.column_stack([0.03 * wanted[:RATE] + 0.1 * other[m : m + RATE] for m in range(SENSORS)]))
     command = ["beamform", str(source), f"--positions=line:{SENSORS}:{SPACING}", "--look=0", f"--out={out}"]
     began = time.perf_counter()
-    with subprocess.Popen([sys.executable, "-m", "corrflow.cli", *command], stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status or soundfile.info(out).frames != seconds * RATE:
-        raise RuntimeError(f"corrflow {' '.join(command)} failed")
-    peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    launch = [sys.executable, "-c", LAUNCHER, sys.executable, "-m", "corrflow.cli", *command]
+    peak = float(subprocess.run(launch, stdout=subprocess.PIPE, check=True).stdout)
+    if soundfile.info(out).frames != seconds * RATE:
+        raise RuntimeError(f"corrflow {' '.join(command)} lost samples")
+    peak /= 2**20 if sys.platform == "darwin" else 2**10
     return {"minutes": minutes, "peak_mb": peak, "seconds": time.perf_counter() - began}
 
 

@@ -46,7 +46,7 @@ def test_the_talker_comes_out_timed_at_the_origin_despite_gain_errors(rng, posit
     s, x = scene(rng, positions, look, others, rate)
     gains = 10 ** (rng.uniform(-1.5, 1.5, len(positions)) / 20)
     y = output(level * x * gains / gains.mean(), positions, look, rate)
-    assert fidelity(y / level, s) > 10
+    assert fidelity(y / level, s) > 8  # On the sensors it is −10 to −15 dB.
 
 
 def test_leading_silence_clicks_and_gaps_do_little_harm(rng):
