@@ -110,11 +110,24 @@ class Engine:
     def arrays(self) -> dict[str, Array]:
         """Everything that the samples so far have left behind, as views."""
         return {
-            "vectors": self.vectors[..., : self.size],
+            "weights": self.vectors[:, WEIGHTS, : self.size],
+            "anchors": self.vectors[:, ANCHOR:, : self.size],
             "history": self.history,
             **{name: self.state[name] for name in STATE.names or ()},
             **{f"level_{name}": self.levels[name] for name in LEVEL.names or ()},
         }
+
+    def is_sound(self) -> bool:
+        """Whether `arrays` hold values that the kernels can run on, as they may have come from a file."""
+        arrays = self.arrays()
+        signed = {"diverged_at", "level_run"}
+        scalars = {*(STATE.names or ()), *(f"level_{name}" for name in LEVEL.names or ())} - signed
+        return bool(
+            all((arrays[name] >= 0).all() for name in scalars)
+            and np.isfinite(arrays["weights"]).all()
+            and arrays["slot"][0] < self.settings["order"][0]
+            and arrays["count"][0] < 2**62
+        )
 
     def run(self, x: Array, d: Array | None, record: bool) -> tuple[Array, Array, Array]:
         """Filter a frame. Returns y, e, and the recorded weights, which have no rows unless `record`."""
@@ -141,7 +154,7 @@ class Engine:
         raise NotImplementedError
 
     def _rows(self, phase: int, n: int) -> int:
-        return math.ceil((phase + n) / self.every) - (phase > 0)
+        return -(-(phase + n) // self.every) - (phase > 0)
 
     def _note_start(self, w: Array) -> None:
         self.state["start"] = max(self.state["start"][0], np.vdot(w, w).real)

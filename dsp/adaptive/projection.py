@@ -7,7 +7,8 @@ Each of the others costs O(M).
 from __future__ import annotations
 
 import functools
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -29,6 +30,8 @@ from .vectors import (
     vector,
 )
 
+T = TypeVar("T")
+
 # A dense column costs about M/LANES, and a sparse one a few times its number of entries.
 _SPARSE_SHARE = 1 / LANES
 _REPROJECT_EVERY = 64
@@ -43,7 +46,13 @@ class Projection(NamedTuple):
     starts: Array
 
 
-@functools.lru_cache(maxsize=8)
+def shared(make: Callable[[Constraint | None, np.dtype[Any]], T]) -> Callable[[Constraint | None, np.dtype[Any]], T]:
+    """Cache by the constraint's identity. Equal constraints can differ in their bases, and so in their rounding."""
+    cached = functools.lru_cache(maxsize=4)(lambda identity, constraint, dtype: make(constraint, dtype))
+    return functools.wraps(make)(lambda constraint, dtype: cached(id(constraint), constraint, dtype))
+
+
+@shared
 def projection(constraint: Constraint | None, dtype: np.dtype[Any]) -> Projection:
     """The basis of this constraint as the kernels want it. Filters share the result, and never change it."""
     sparse, dense = ([], np.zeros((1, 0))) if constraint is None else _split_basis(constraint)
@@ -62,6 +71,8 @@ def projection(constraint: Constraint | None, dtype: np.dtype[Any]) -> Projectio
 def _split_basis(constraint: Constraint) -> tuple[list[tuple[Array, Array]], Array]:
     """Orthonormal columns with the span of C: the sparse ones as (places, values), and a matrix of the rest."""
     C = constraint.C
+    if len(C) <= LANES:
+        return [], constraint.basis
     touched = np.ascontiguousarray(C.T != 0)
     counts = touched.sum(axis=1)
     groups: dict[bytes, list[int]] = {}

@@ -19,7 +19,7 @@ from .automatic import forgetting_now, observe
 from .denormals import flush_denormals, restore_denormals
 from .engine import Engine
 from .guards import output
-from .projection import reprojects
+from .projection import reprojects, shared
 from .records import LAST, QUIESCENT, SCRATCH, WEIGHTS
 from .vectors import (
     LANES,
@@ -116,7 +116,7 @@ class RecursiveLeastSquares(Engine):
         )  # fmt: skip
 
 
-@functools.lru_cache(maxsize=4)
+@shared
 def _null_rows(constraint: Constraint | None, dtype: np.dtype[Any]) -> Array:
     null = np.zeros((0, 1)) if constraint is None else constraint.null_basis.T
     rows = planes(dtype, *null.shape)
