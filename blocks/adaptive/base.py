@@ -199,8 +199,8 @@ class AdaptiveFilter(Block):
                 raise ValueError(f"{shape}, but {what} must then have {size} rows, not {len(values)}")
         is_complex = x.is_complex or (d is not None and d.is_complex) or any(map(np.iscomplexobj, fixed.values()))
         dtype = x.complex_dtype if is_complex else x.dtype
-        engine = self._engine_type(dtype, self.taps, x.width, self.order, self.every)
-        engine.constrain(constraint)
+        engine = self._engine_type(dtype, self.taps, x.width, self.order)
+        engine.begin(constraint)
         if first is not None:
             engine.weights = first
         self._configure(engine)
@@ -210,7 +210,7 @@ class AdaptiveFilter(Block):
     def work(self, x: Frame, d: Frame | None = None) -> tuple[Frame, Frame, Frame | None]:
         assert self._engine is not None
         record = self.connected("w")
-        y, e, w = self._engine.run(x, d, record)
+        y, e, w = self._engine.run(x, d, self.every if record else 0)
         if self.on_divergence == "raise" and self.diverged:
             raise self._divergence(x)
         return y, e, w if record else None

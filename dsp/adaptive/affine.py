@@ -45,8 +45,8 @@ class AffineProjection(Engine):
 
     double = True
 
-    def __init__(self, dtype: np.dtype[Any], taps: int, channels: int, order: int, every: int) -> None:
-        super().__init__(dtype, taps, channels, order, every)
+    def __init__(self, dtype: np.dtype[Any], taps: int, channels: int, order: int) -> None:
+        super().__init__(dtype, taps, channels, order)
         self._ring = planes(self.inner, 2 * order, self.size)  # The columns of X, then those of U.
         self._trust = np.zeros(order)
         self._system = planes(self.inner, 2 * order + 1, order + 1)  # UᴴU, room to solve with it, and d.

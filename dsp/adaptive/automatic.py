@@ -17,7 +17,7 @@ from .vectors import (
     routine,
 )
 
-FIRST_PACE = 0.5
+FIRST_PACE = 0.25
 
 _SILENCE = 1e-290  # A smaller power has no usable reciprocal.
 

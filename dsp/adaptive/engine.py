@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import math
+import bisect
+import functools
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from .vectors import (
     LANES,
     Array,
     joined,
+    padded,
     planes,
     split,
 )
@@ -28,25 +30,20 @@ class Engine:
     Args:
         dtype: the type of y, e and w.
         order: the regressors that an update uses.
-        every: `run` records the weights after each sample whose number is a multiple of this.
     """
 
     double: ClassVar[bool] = False  # It solves equations, and so works in double precision whatever the stream's.
 
-    def __init__(self, dtype: np.dtype[Any], taps: int, channels: int, order: int, every: int) -> None:
-        self.dtype, self.channels, self.size, self.every = dtype, channels, taps * channels, every
+    def __init__(self, dtype: np.dtype[Any], taps: int, channels: int, order: int) -> None:
+        self.dtype, self.channels, self.size = dtype, channels, taps * channels
         self.inner = np.result_type(dtype, np.float64) if self.double else dtype
         self.constraint: Constraint | None = None
         self.vectors = planes(self.inner, LAST + 1, self.size)
         self.history = np.zeros((taps - 1) * channels, self.inner)
-        self.settings, self.state, self.levels = np.zeros(1, SETTINGS), np.zeros(1, STATE), np.zeros(2, LEVEL)
-        self._line = planes(self.inner, 1, 0)
-        precision = np.finfo(dtype)
-        how, now = self.settings[0], self.state[0]
-        how["taps"], how["channels"], how["size"], how["free"] = taps, channels, self.size, self.size
-        how["stride"], how["order"], how["every"] = self.vectors.shape[2], order, every
-        how["rounding"], how["ceiling"] = (32 * precision.eps) ** 2, 1e60 if precision.bits == 32 else 1e290
-        now["diverged_at"], now["pace"] = -1, FIRST_PACE
+        self.settings = np.frombuffer(bytearray(_fixed_settings(dtype, taps, channels, order)), SETTINGS)
+        self.state, self.levels = np.zeros(1, STATE), np.zeros(2, LEVEL)
+        self.state["diverged_at"], self.state["pace"] = -1, FIRST_PACE
+        self._line = np.zeros(0)
 
     def configure(
         self,
@@ -60,7 +57,7 @@ class Engine:
         forgetting: float = 1.0,
         normalized: bool = False,
     ) -> None:
-        """Take the settings, where "auto" is the only word. Call it after each `constrain`."""
+        """Take the settings, where "auto" is the only word. Call it again after each change of constraint."""
         how = self.settings[0]
         how["auto_step"], how["auto_sigma"], how["auto_delta"] = step == "auto", sigma == "auto", delta == "auto"
         how["step"], how["delta"] = (0.0 if value == "auto" else value for value in (step, delta))
@@ -74,13 +71,16 @@ class Engine:
 
     def constrain(self, constraint: Constraint | None) -> None:
         """Move to a constraint, keeping what was learned."""
-        weights = self.weights if self.state["count"][0] or self.vectors.any() else None
+        weights = self.weights
         self.adopt(constraint)
-        if weights is not None:
-            self.weights = weights
-        elif constraint is not None:
+        self.weights = weights
+
+    def begin(self, constraint: Constraint | None) -> None:
+        """Take the first constraint, and start from its q."""
+        self.adopt(constraint)
+        if constraint is not None:
             self.vectors[:] = self.vectors[:, QUIESCENT, None]
-            self._note_start(constraint.quiescent)
+            self.state["start"] = np.vdot(constraint.quiescent, constraint.quiescent).real
 
     def adopt(self, constraint: Constraint | None) -> None:
         """Take a constraint, and leave the state as it is."""
@@ -99,11 +99,12 @@ class Engine:
         split(w, self.vectors[:, WEIGHTS])
         self.vectors[:, ANCHOR] = self.vectors[:, LAST] = self.vectors[:, WEIGHTS]
         self.state["updates"] = self.state["walked"] = 0
-        self._note_start(w)
+        self.state["start"] = max(self.state["start"][0], np.vdot(w, w).real)
 
     def revive(self) -> None:
         """Let a diverged filter adapt again, from the quiescent weights."""
         self.state["diverged_at"], self.state["pace"], self.levels[:] = -1, FIRST_PACE, 0
+        self.state["power"] = self.state["averaged"] = 0
         self.state["start"] = self.state["peak"] = self.state["alarm"] = 0
         self.weights = np.zeros(self.size)
 
@@ -129,21 +130,22 @@ class Engine:
             and arrays["count"][0] < 2**62
         )
 
-    def run(self, x: Array, d: Array | None, record: bool) -> tuple[Array, Array, Array]:
-        """Filter a frame. Returns y, e, and the recorded weights, which have no rows unless `record`."""
+    def run(self, x: Array, d: Array | None, every: int) -> tuple[Array, Array, Array]:
+        """Filter a frame. Returns y, e, and the weights after each sample whose number `every` divides (0: none)."""
         n, inner = len(x), self.inner
         x = _read_only(x.reshape(n, self.channels), inner)
         d = _read_only(np.zeros(n, inner) if d is None else d.reshape(n), inner)
         y, e = np.empty(n, inner), np.empty(n, inner)
-        phase = int(self.state["count"][0]) % self.every if record else 0
-        w = np.empty((self._rows(phase, n) if record else 0, self.size), inner)
+        self.settings["every"] = every
+        recorded = range(-int(self.state["count"][0]) % every, n, every) if every else range(0)
+        w = np.empty((len(recorded), self.size), inner)
         piece = min(n, max(_PIECE_BYTES // (inner.itemsize * self.channels), self.size // self.channels))
-        if self._line.shape[2] < (needed := piece * self.channels + self.size + LANES):
-            self._line = planes(inner, 1, needed)
+        if self._line.shape[-1] < (needed := piece * self.channels + self.size + LANES):
+            self._line = np.empty((len(self.vectors), 1, needed), self.vectors.dtype)
         for start in range(0, n, piece):
             part = slice(start, start + piece)
             lay_out(x[part], self.history, self._line)
-            self._adapt(self._line, d[part], y[part], e[part], w[self._rows(phase, start) :])
+            self._adapt(self._line, d[part], y[part], e[part], w[bisect.bisect_left(recorded, start) :])
         if inner == self.dtype:
             return y, e, w
         with np.errstate(over="ignore"):
@@ -153,11 +155,15 @@ class Engine:
         """Call the kernel."""
         raise NotImplementedError
 
-    def _rows(self, phase: int, n: int) -> int:
-        return -(-(phase + n) // self.every) - (phase > 0)
 
-    def _note_start(self, w: Array) -> None:
-        self.state["start"] = max(self.state["start"][0], np.vdot(w, w).real)
+@functools.lru_cache(maxsize=64)
+def _fixed_settings(dtype: np.dtype[Any], taps: int, channels: int, order: int) -> bytes:
+    """Cached, as a Monte Carlo study sets up thousands of equal filters."""
+    how, precision = np.zeros(1, SETTINGS), np.finfo(dtype)
+    how["taps"], how["channels"], how["order"] = taps, channels, order
+    how["size"], how["stride"] = taps * channels, padded(taps * channels)
+    how["rounding"], how["ceiling"] = (32 * precision.eps) ** 2, 1e60 if precision.bits == 32 else 1e290
+    return how.tobytes()
 
 
 def _read_only(frame: Array, dtype: np.dtype[Any]) -> Array:

@@ -47,12 +47,13 @@ from .window import first_record, record
 
 _CONDITION = 1e10  # The cap on D, over 1/‖u‖². Exact least squares is given up only past this condition number.
 _LARGEST = 1e300
+_MOST_DOSES = 8
 _PRIOR = 0.01  # The automatic δ, over the power of the input.
 _REGRESSOR, _GAIN = SCRATCH, LAST  # These filters have no step, so its rows of the table are free.
 
 
 class RecursiveLeastSquares(Engine):
-    """The recursive rule. D is zero until the first update, which sets it from δ."""
+    """The recursive rule. U and D are zero until the first update, which sets them from δ."""
 
     double = True
     _diagonal: Array
@@ -62,13 +63,11 @@ class RecursiveLeastSquares(Engine):
         free = int(self.settings["free"][0])
         self._null = _null_rows(constraint, self.inner)
         self._diagonal = np.zeros(free)
-        starts = _column_starts(free)
-        self._upper = planes(self.inner, 1, int(starts[-1]))
-        self._upper[0, 0, starts[:-1] + np.arange(free)] = 1
+        self._upper = planes(self.inner, 1, int(_column_starts(free)[-1]))
 
     def constrain(self, constraint: Constraint | None) -> None:
         """Of the weights that meet the new constraint, take those that best fit the past samples, so nulls stay."""
-        if not self.state["count"][0] or not self._diagonal.any():
+        if not self._diagonal.any():
             super().constrain(constraint)
             return
         w, root = self.weights, self._root()
@@ -82,6 +81,9 @@ class RecursiveLeastSquares(Engine):
             root = constraint.null_basis.conj().T @ root @ turn[:, K:]
         self.weights = w
         self._factorise(root)
+
+    def is_sound(self) -> bool:
+        return super().is_sound() and bool(np.isfinite(self._upper).all() and (self._diagonal >= 0).all())
 
     def arrays(self) -> dict[str, Array]:
         return {**super().arrays(), "upper": self._upper, "diagonal": self._diagonal}
@@ -154,7 +156,7 @@ def recursive_least_squares(
             excitation, error = energy(u, free), squared(e_n)
             sharpness, trust = observe(how, now, levels, x, excitation, error)
             g = weigh(how, now, error, sharpness, trust) if trust > 0 else 0.0
-            _forget(how, now, D, trust * excitation, g * excitation)
+            _forget(how, now, U, D, trust * excitation, g * excitation)
             if g > 0:
                 step = times(e_n.conjugate(), g / _absorb(U, D, u, g, k, free))
                 _move(how, w, step, N, k)
@@ -170,14 +172,16 @@ def recursive_least_squares(
 
 
 @routine
-def _forget(how: Any, now: Any, D: Any, excitation: float, admitted: float) -> None:
+def _forget(how: Any, now: Any, U: Any, D: Any, excitation: float, admitted: float) -> None:
     """S ← S/λ, up to the cap. The first call that can sets S = I/δ."""
     if D[0] == 0:
         if how.auto_delta and excitation == 0:
             return
         delta = _PRIOR * excitation / min(how.taps, now.averaged) / how.channels if how.auto_delta else how.delta
+        column = U
         for j in range(how.free):
-            D[j] = 1 / delta
+            put(column, j, 1.0)
+            D[j], column = 1 / delta, _next_column(column, j)
     growth = 1 / forgetting_now(how, now, excitation, admitted)
     cap = min(_CONDITION / now.power, _LARGEST)
     for j in range(how.free):
@@ -185,6 +189,11 @@ def _forget(how: Any, now: Any, D: Any, excitation: float, admitted: float) -> N
 
 
 @inline
+def _next_column(column: Any, j: int) -> Any:
+    return at(column, (j | (LANES - 1)) + 1)
+
+
+@routine
 def _absorb(U: Any, D: Any, u: Any, g: float, k: Any, free: int) -> float:
     """k ← Su, then S ← (S⁻¹ + g uuᴴ)⁻¹. Returns 1 + g uᴴk."""
     clear(k, free)
@@ -195,7 +204,7 @@ def _absorb(U: Any, D: Any, u: Any, g: float, k: Any, free: int) -> float:
         total += g * variance * squared(f)
         inverse = 1 / total
         D[j] = variance * (before * inverse)
-        column = at(column, (j | (LANES - 1)) + 1)
+        column = _next_column(column, j)
     return total
 
 
@@ -229,26 +238,31 @@ def _free_part(how: Any, v: Any, N: Any, z: Any) -> None:
 
 @routine
 def _confine(how: Any, w: Any, q: Any, N: Any, U: Any, D: Any, z: Any, k: Any) -> None:
-    """Bring ‖z‖² down to its bound by z ← z − γSz, which is a small dose of diagonal loading.
+    """Bring ‖z‖² down to its bound by doses of diagonal loading: made-up samples with u = z and a wanted output of 0.
 
-    That gives way where the data say least. Plain shrinking would settle on a scaled copy of the unbounded weights,
-    which has lost its nulls; here it only removes what the dose cannot.
+    Each gives z ← z − γSz, which yields where the data say least. Plain shrinking would settle on a scaled copy of the
+    unbounded weights, which has lost its nulls; here it only removes what the doses leave.
     """
     free = how.free
     if energy(w, how.size) - energy(q, how.size) <= how.room:
         return
-    _free_part(how, w, N, z)
-    clear(k, free)
-    column, largest = U, 0.0
-    for j in range(free):
-        largest = max(largest, D[j])
-    for j in range(free if largest > 0 else 0):
-        add(k, times(dot(column, z, j + 1), D[j] / largest), column, j + 1)
-        column = at(column, (j | (LANES - 1)) + 1)
-    a, b, c = energy(k, free), dot(k, z, free).real, energy(z, free) - how.room
-    if a > 0 and c > 0:
-        gamma = (b - math.sqrt(max(b * b - a * c, 0.0))) / a
+    for dose in range(_MOST_DOSES + 1):
+        _free_part(how, w, N, z)
+        length, largest, column = energy(z, free), 0.0, U
+        if length <= how.room * (1 + 1e-12):
+            return
+        for j in range(free):
+            largest = max(largest, D[j])
+        if dose == _MOST_DOSES or largest == 0 or how.room == 0:
+            break
+        clear(k, free)
+        for j in range(free):  # k ← Sz/largest, which cannot overflow.
+            add(k, times(dot(column, z, j + 1), D[j] / largest), column, j + 1)
+            column = _next_column(column, j)
+        a, b = energy(k, free), dot(k, z, free).real
+        if not (a > 0 and b > 0):
+            break
+        gamma = min((b - math.sqrt(max(b * b - a * (length - how.room), 0.0))) / a, 0.5 * length / b)
         _move(how, w, -gamma, N, k)
-        c += gamma * (a * gamma - 2 * b)
-    if c > 0:
-        _reproject(how, w, q, N, z, math.sqrt(how.room / (c + how.room)))
+        _absorb(U, D, z, gamma / largest / (length - gamma * b), k, free)
+    _reproject(how, w, q, N, z, math.sqrt(how.room / length))

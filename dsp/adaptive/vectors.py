@@ -46,8 +46,8 @@ def padded(length: int) -> int:
 def planes(dtype: np.dtype[Any], rows: int, length: int) -> Array:
     """Zeroed room for `rows` vectors, of shape (parts, rows, padded length)."""
     parts, size = (2, dtype.itemsize // 2) if dtype.kind == "c" else (1, dtype.itemsize)
-    shape, real = (parts, rows, padded(length)), f"f{size}"
-    if length <= 2 * LANES:
+    shape, real = (parts, rows, padded(length)), np.float32 if size == 4 else np.float64
+    if length < 8 * LANES:
         return np.zeros(shape, real)
     # Loads that straddle cache lines slow a long loop down.
     room = np.zeros(parts * rows * shape[2] * size + 64, np.uint8)
