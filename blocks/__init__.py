@@ -1,6 +1,6 @@
 """The block library."""
 
-from .adaptive import CAP, CAPMCC, CLMS, CMCC, CRLS, CRMCC, FILTERS, AdaptiveFilter, DivergenceError
+from .adaptive import CAP, CAPMCC, CLMS, CMCC, CRLS, CRMCC, FILTERS, AdaptiveFilter, DivergenceError, load_filter
 from .arithmetic import Add, Gain, Multiply, Subtract
 from .channels import Select, Stack
 from .conversions import Cast, Conjugate, Decibels, Imag, Magnitude, Real
@@ -105,6 +105,7 @@ __all__ = [
     "WeightScope",
     "ZMQSink",
     "ZMQSource",
+    "load_filter",
     "read_file",
     "save_scopes",
     "write_file",

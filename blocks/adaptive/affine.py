@@ -15,6 +15,7 @@ _HIGHEST_ORDER = 64
 
 class _Affine(AdaptiveFilter):
     _engine_type = AffineProjection
+    _fixed_settings = (*AdaptiveFilter._fixed_settings, "order")
     most_weights = 2**16
 
     step = settings.step("The step η, stable below 2.", span=(1e-4, 1))

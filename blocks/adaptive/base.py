@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import numbers
+from collections.abc import Callable
+from concurrent.futures import Future
 from fractions import Fraction
-from typing import Any, ClassVar, Literal, TypedDict
+from typing import Any, ClassVar, Literal, Self, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,10 +17,14 @@ from ...dsp.adaptive.engine import Engine
 from ...dsp.constraints import Constraint
 from ...runtime import Block, Frame, Parameter, Stream
 from ...runtime.stream import whole
+from . import saving
+from .archive import PathLike, read_state, write_state
 
+T = TypeVar("T")
 Setting = float | Literal["auto"]
 
 MOST_CHANNELS = 4096
+_ENGINE_SETTINGS = frozenset(inspect.signature(Engine.configure).parameters)
 
 
 class Options(TypedDict, total=False):
@@ -77,8 +84,11 @@ class AdaptiveFilter(Block):
 
     most_weights: ClassVar[int] = 2**20
     _engine_type: ClassVar[type[Engine]]
+    _fixed_settings: ClassVar[tuple[str, ...]] = ("taps", "delta", "every", "on_divergence")
 
     order = 1
+    _resumed = False  # The engine came from a file, and `setup` must keep it.
+    _delta: Setting
     _engine: Engine | None = None
     _first_weights: Frame | None = None
 
@@ -107,8 +117,8 @@ class AdaptiveFilter(Block):
 
         Those assigned before the first sample are the starting point, and `reset()` returns to them.
         """
-        if self._engine is not None:
-            return self._engine.weights.astype(self._engine.dtype, copy=False)
+        if (engine := self._engine) is not None:
+            return self._at_rest(lambda: engine.weights).astype(engine.dtype, copy=False)
         constraint, first = self.constraint, self._first_weights
         if constraint is None:
             return np.zeros(self.taps) if first is None else first.copy()
@@ -156,6 +166,31 @@ class AdaptiveFilter(Block):
         """The samples that the correntropy weighting cut to less than a tenth."""
         return self._count("outliers")
 
+    def save(self, path: PathLike) -> None:
+        """Write the settings and the whole state to a file, from which `load` or `load_filter` resumes exactly."""
+        write_state(path, self._kind().__name__, *self._at_rest(lambda: saving.contents(self)))
+
+    def load(self, path: PathLike) -> Self:
+        """Take the state and the settings that a filter of this kind and size saved, but for its `every` and
+        `on_divergence`. Returns this filter."""
+        saved = read_state(path)
+        saved.require_kind(self._kind().__name__)
+        other = saving.rebuild(self._kind(), saved)
+        for name in ("taps", "order"):
+            if (theirs := getattr(other, name)) != getattr(self, name):
+                raise ValueError(f"{path}: it has {name}={theirs}, but {self.name} has {name}={getattr(self, name)}")
+        try:
+            self._at_rest(lambda: self._take_over(other))
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from error
+        return self
+
+    def reset(self) -> None:
+        """Forget all that was learned."""
+        self._resumed = False
+        if not self.input_streams:
+            self._engine = None
+
     def report(self) -> dict[str, Any]:
         return {name: value for name in ("diverged", "skipped") if (value := getattr(self, name))}
 
@@ -184,6 +219,10 @@ class AdaptiveFilter(Block):
         self._configure(self._engine)
 
     def setup(self, x: Stream, d: Stream | None) -> tuple[Stream, Stream, Stream]:
+        engine = self._engine = self._engine_for(x, d)
+        return Stream(engine.dtype), Stream(engine.dtype), Stream(engine.dtype, engine.size)
+
+    def _engine_for(self, x: Stream, d: Stream | None) -> Engine:
         if d is not None and d.width != 1:
             raise ValueError(f"d must have one channel, not {d.width}; pick one with blocks.Select")
         size, constraint, first = self.taps * x.width, self.constraint, self._first_weights
@@ -199,30 +238,62 @@ class AdaptiveFilter(Block):
                 raise ValueError(f"{shape}, but {what} must then have {size} rows, not {len(values)}")
         is_complex = x.is_complex or (d is not None and d.is_complex) or any(map(np.iscomplexobj, fixed.values()))
         dtype = x.complex_dtype if is_complex else x.dtype
+        if self._resumed and (engine := self._engine) is not None:
+            precise = x.real_dtype == np.finfo(engine.dtype).dtype
+            if x.width != engine.channels or not precise or not np.can_cast(dtype, engine.dtype):
+                raise ValueError(f"the saved state is for {Stream(engine.dtype, engine.channels)}; reset() drops it")
+            return engine
         engine = self._engine_type(dtype, self.taps, x.width, self.order)
         engine.begin(constraint)
         if first is not None:
             engine.weights = first
         self._configure(engine)
-        self._engine = engine
-        return Stream(dtype), Stream(dtype), Stream(dtype, size)
+        return engine
 
     def work(self, x: Frame, d: Frame | None = None) -> tuple[Frame, Frame, Frame | None]:
         assert self._engine is not None
-        record = self.connected("w")
-        y, e, w = self._engine.run(x, d, self.every if record else 0)
+        every, self._resumed = self.every if self.connected("w") else 0, False
+        y, e, w = self._engine.run(x, d, every)
         if self.on_divergence == "raise" and self.diverged:
             raise self._divergence(x)
-        return y, e, w if record else None
+        return y, e, w if every else None
+
+    def _kind(self) -> type[AdaptiveFilter]:
+        """The one of the six classes that this filter is, or derives from."""
+        return next(kind for kind in type(self).__mro__ if kind.__module__.startswith(f"{__package__}."))
+
+    def _at_rest(self, job: Callable[[], T]) -> T:
+        """The result of `job`, which runs as soon as no other thread is inside a frame."""
+        result: Future[T] = Future()
+
+        def attempt() -> None:
+            try:
+                result.set_result(job())
+            except Exception as error:
+                result.set_exception(error)
+
+        self._between_frames(attempt)
+        return result.result()
+
+    def _take_over(self, other: AdaptiveFilter) -> None:
+        if self.input_streams:
+            engine = other._engine_for(*self.input_streams)  # type: ignore[arg-type]
+            if engine.dtype != self.output_streams[0].dtype:
+                raise ValueError(f"the saved state is {engine.dtype}, but {self.name} already gives real samples")
+            other._engine = engine
+        self._applied.update(other._applied)
+        self._newest.update(other._applied)
+        self._engine, self._resumed = other._engine, other._resumed
+        self._first_weights, self._delta = other._first_weights, other._delta
 
     def _configure(self, engine: Engine) -> None:
-        names = self.parameters().keys() - {"constraint"}
-        engine.configure(delta=self._delta, **{name: self._applied[name] for name in names & self._applied.keys()})
+        settings = {**self._applied, "delta": self._delta}
+        engine.configure(**{name: value for name, value in settings.items() if name in _ENGINE_SETTINGS})
 
     def _take_delta(self, delta: Setting, zero_allowed: bool) -> None:
         limit = "at least 0" if zero_allowed else "above 0"
         if isinstance(delta, str) and delta == "auto":
-            self._delta: Setting = delta
+            self._delta = delta
         elif isinstance(delta, numbers.Real) and (1e-300 <= float(delta) < math.inf or (zero_allowed and delta == 0)):
             self._delta = float(delta)
         else:
