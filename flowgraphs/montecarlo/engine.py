@@ -59,7 +59,7 @@ def sweep(
         build: `build(seed=..., **point)` returns a new Flowgraph whose sources are seeded from `seed`.
         grid: the values of each keyword, for all their combinations; or a list of points, each a dict.
         runs: independent runs at each point. Every point gets the same seeds, which makes comparisons sharp.
-        samples: passed to `Flowgraph.run`.
+        samples: passed to `Flowgraph.run`; by default a scenario's own length.
         measure: takes the graph after its run, and returns a dict of numbers or arrays (a lone one is named "value").
             By default: the data of every VectorSink, or failing that the output of every MSD, by block name.
         seed: the source of all the runs' seeds.

@@ -85,8 +85,11 @@ class Job:
         graph.check()
         if graph.samples:
             raise ValueError("the graph has run before; build a new graph, of new blocks, for each seed")
+        samples = self.samples or getattr(graph.controls, "samples", None)
+        if samples is None and graph.endless:
+            raise ValueError("the graph's sources never end; pass samples=N")
         try:
-            graph.run(self.samples)
+            graph.run(samples)
         except BlockError as error:
             if isinstance(error.__cause__, ArithmeticError) and not isinstance(error.__cause__, ZeroDivisionError):
                 return Outcome({}, (error.block,))

@@ -126,7 +126,8 @@ def test_a_diverging_filter_is_counted_and_the_sweep_goes_on(on_divergence):
 
 
 def test_a_scenario_needs_no_measure():
-    result = monte_carlo(flowgraphs.sysid, 6, 3000)
+    result = monte_carlo(flowgraphs.sysid, 6)
+    assert result["CMCC MSD"].mean.shape == (3000,)
     assert result["CMCC MSD"].mean[-200:].mean() < result["CLMS MSD"].mean[-200:].mean() / 30
 
 
@@ -159,6 +160,10 @@ def test_the_progress_bar_goes_to_standard_error(capsys):
 SHARED = scaled(0)
 
 
+def endless(seed):
+    return Flowgraph().connect(blocks.VectorSource([1], repeat=True), blocks.MSD([0]), blocks.NullSink())
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -174,6 +179,7 @@ SHARED = scaled(0)
         ({"build": lambda seed: SHARED}, "has run before"),
         ({"build": lambda seed: Flowgraph().connect(blocks.VectorSource([1]), blocks.NullSink())}, "nothing to meas"),
         ({"build": lambda seed: playing(np.ones(1 + seed % 99))}, "must measure the same"),
+        ({"build": endless}, "never end"),
         ({"measure": lambda graph: "good"}, "must be a number"),
     ],
 )
