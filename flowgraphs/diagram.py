@@ -216,9 +216,8 @@ def stream_words(stream: Stream) -> list[str]:
     return [kind, f"{stream.rate / scale:.5g} {prefix}Hz"]
 
 
-def time_shares(graph: Flowgraph) -> dict[str, float]:
-    """Each block's share of the time spent so far; empty before the graph has run."""
-    seconds = graph.timings()
+def time_shares(seconds: dict[str, float]) -> dict[str, float]:
+    """Each block's share of the time; empty if none has been spent."""
     total = sum(seconds.values())
     return {name: spent / total for name, spent in seconds.items()} if total else {}
 
@@ -231,7 +230,7 @@ def save_diagram(graph: Flowgraph, path: str | os.PathLike[str]) -> None:
     kind = os.path.splitext(path)[1].lower().lstrip(".")
     if kind not in ("png", "pdf", "svg"):
         raise ValueError(f"{path}: a diagram is saved as .png, .pdf or .svg; end the name with one of them")
-    diagram, shares = Diagram(graph), time_shares(graph)
+    diagram, shares = Diagram(graph), time_shares(graph.timings())
     title = graph.name + (" (percentages are shares of the time)" if shares else "")
     width, height = max(diagram.width, (len(title) + 6) * _LETTER * NAME_SIZE), diagram.height + 28
     figure = Figure((width / 72, height / 72))

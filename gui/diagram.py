@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from typing import Any
 
 from PySide6.QtCore import QPoint, QPointF, QRectF, Qt, Signal
@@ -12,7 +13,8 @@ from ..flowgraphs.diagram import SHARE, WIRE, Box, Diagram, Text, Wire, stream_w
 from ..runtime import Flowgraph, Port
 from . import theme
 
-_LEGIBLE, _LARGEST = 0.75, 1.25  # Fitting stays between these scales; what is still too large scrolls.
+_LEGIBLE, _LARGEST = 0.62, 1.25  # Fitting stays between these scales; what is still too large scrolls.
+_MEMORY = 12  # The shares cover this many refreshes.
 _REACH = 14  # The width, in pixels, of the band along a stream that takes a click.
 
 
@@ -30,17 +32,18 @@ class DiagramView(QGraphicsView):
         self.setScene(self._scene)
         self.setRenderHint(QPainter.RenderHint.Antialiasing)
         self.setDragMode(QGraphicsView.DragMode.ScrollHandDrag)
-        self.setTransformationAnchor(QGraphicsView.ViewportAnchor.AnchorUnderMouse)
+        self.setTransformationAnchor(QGraphicsView.ViewportAnchor.NoAnchor)
         self.setMouseTracking(True)
         self._wires = {wire.port: self._draw_wire(wire) for wire in self.diagram.wires}
         self._boxes = {box: self._draw_box(box) for box in self.diagram.boxes}
         self._lit: Port | None = None
         self._pressed = QPoint()
         self._zoomed = False
+        self._timings: deque[dict[str, float]] = deque(maxlen=_MEMORY)
 
     def refresh(self, troubled: dict[str, str]) -> None:
         """Show the shares of the time, or in their place a word for each block that is in trouble."""
-        shares = time_shares(self.graph)
+        shares = time_shares(self._recent_seconds())
         for box, (outline, label) in self._boxes.items():
             assert box.block
             name = box.block.name
@@ -51,12 +54,6 @@ class DiagramView(QGraphicsView):
                 label.setBrush(QColor(theme.ALARM if name in troubled else SHARE))
                 outline.setPen(QPen(QColor(theme.ALARM), 2) if name in troubled else QPen(QColor(WIRE), 0.8))
                 _place(label, text)
-
-    def where(self, port: Port) -> QPoint:
-        """A point of the viewport that lies on this output's stream, scrolled into view."""
-        x, y = next(wire for wire in self.diagram.wires if wire.port == port).lines[0][0]
-        self.ensureVisible(x, y, 1, 1)
-        return self.mapFromScene(x + 9, y)
 
     def resizeEvent(self, event: Any) -> None:
         super().resizeEvent(event)
@@ -71,6 +68,7 @@ class DiagramView(QGraphicsView):
             super().wheelEvent(event)
             return
         self._zoomed = True
+        self.setTransformationAnchor(QGraphicsView.ViewportAnchor.AnchorUnderMouse)
         now = self.transform().m11()
         factor = min(max(now * 1.0015 ** event.angleDelta().y(), 0.1), 4) / now
         self.scale(factor, factor)
@@ -102,6 +100,15 @@ class DiagramView(QGraphicsView):
     def contextMenuEvent(self, event: Any) -> None:
         if port := self._port_at(event.pos()):
             self.stream_menu.emit(port, event.globalPos())
+
+    def _recent_seconds(self) -> dict[str, float]:
+        """The time spent lately. Since the start, it would long be dominated by compiling and loading."""
+        now, past = self.graph.timings(), self._timings
+        if past and sum(now.values()) < sum(past[-1].values()):
+            past.clear()
+        if any(now.values()) and (not past or now != past[-1]):
+            past.append(now)
+        return {name: spent - past[0][name] for name, spent in now.items()} if len(past) > 1 else now
 
     def _box_at(self, point: QPoint) -> Box | None:
         spot = self.mapToScene(point)

@@ -174,12 +174,12 @@ def _rank(owner: Tunable) -> tuple[bool, ...]:
 
 
 def buttons_of(owner: Tunable) -> list[str]:
-    """The actions that need no argument. Every block has `reset`; it is offered where there is a setting to retry."""
-    resettable = not isinstance(owner, Block) or isinstance(owner, Scope) or (owner.inputs and owner.outputs)
+    """The actions that need no argument. Every block has `reset`; it is offered where something is learned or kept."""
+    resettable = isinstance(owner, AdaptiveFilter | Scope) or getattr(type(owner), "reset", None) is not Block.reset
     return [
         name
         for name in owner.actions()
-        if (name != "reset" or (resettable and owner.parameters()))
+        if (name != "reset" or (resettable and (owner.parameters() or not isinstance(owner, Block))))
         and all(
             argument.default is not argument.empty or argument.kind in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD)
             for argument in signature(getattr(owner, name)).parameters.values()

@@ -75,7 +75,5 @@ class Progress(QLabel):
         (began, first), (now, _) = self._history[0], self._history[-1]
         if now - began > 0.5 and samples > first:
             parts.append(f"{float(f'{(samples - first) / (now - began):.2g}'):,.10g} a second")
-        elif now - began > 0.5 and not self._history[0][1]:
-            parts[0] = "Starting (a first run compiles its filters)"
         if (words := "   ·   ".join(parts) + " ") != self.text():
             self.setText(words)

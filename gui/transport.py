@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import queue
 import threading
+import time
 from collections.abc import Callable
 from typing import Literal
 
@@ -46,6 +48,7 @@ class Transport:
         self._hoarders = [block for block in graph.blocks if block.hoards and self._never_ends and samples is None]
         self._hoard_limit = HOARD_LIMIT_BYTES
         self._holding = graph.paused
+        self._warming = math.inf  # Since when the first sample has been on its way.
         self._error: BaseException | None = None
         self._commands: queue.Queue[Callable[[], object] | None] = queue.Queue()
         self._thread = threading.Thread(target=self._obey, name="corrflow-transport", daemon=True)
@@ -63,6 +66,10 @@ class Transport:
     def busy(self) -> bool:
         """Whether a command has yet to take effect."""
         return self._commands.unfinished_tasks > 0
+
+    @property
+    def slow_to_start(self) -> bool:
+        return time.monotonic() - self._warming > 1.5
 
     @property
     def error(self) -> BaseException | None:
@@ -116,7 +123,22 @@ class Transport:
         self.graph.stop(abort)  # A reset that was under way has started it again.
 
     def _start(self) -> None:
-        self.graph.start(self.samples, self._frame, pace=self.pace, threads=self._threads, paused=self._holding)
+        warm_up = self.pace is not None and not self._holding
+        self.graph.start(
+            self.samples, self._frame, pace=self.pace, threads=self._threads, paused=self._holding or warm_up
+        )
+        if warm_up:
+            self._commands.put(self._warm_up)
+
+    def _warm_up(self) -> None:
+        """Kernels compile on their first sample. If the clock ran meanwhile, the start would then flash past."""
+        self._warming = time.monotonic()
+        try:
+            self.graph.step(1)
+        finally:
+            self._warming = math.inf
+        if not self._holding:
+            self.graph.resume()
 
     def _carry_on(self) -> None:
         if self.graph.running:

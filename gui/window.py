@@ -72,8 +72,10 @@ class Window(QMainWindow):
         self.statusBar().addWidget(self.hint, 1)
         self.statusBar().addPermanentWidget(self.progress)
         if not any(card.view.plot for card in self.scopes):
-            for port in self._last_streams():
+            for port in (ports := self._last_streams()):
                 self.watch(port)
+            if len(ports) == 1 and ports[0].key != "w":
+                self.watch(ports[0], "spectrum")
         self._timer = QTimer(self, interval=_FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._tick)
         self.setFocus()
@@ -92,7 +94,7 @@ class Window(QMainWindow):
         name = str(port) if len(port.block.outputs) > 1 else port.block.name
         title = name if kind == "time" else f"{name} {kind}"
         # An algorithm's name gives the curve its colour.
-        inputs = {"inputs": port.block.name} if algorithm_colour(name) and kind != "waterfall" else {}
+        inputs = {"inputs": name} if algorithm_colour(name) and kind != "waterfall" else {}
         scope = SCOPE_KINDS[kind](title=title, **inputs).named(title)  # type: ignore[arg-type]
         try:
             self.graph.attach(port, scope)
@@ -157,6 +159,8 @@ class Window(QMainWindow):
         if state == "failed":
             self.banner.say("\n".join([str(error), *getattr(error, "__notes__", ())]), error)
             troubled |= {error.block: "failed"} if isinstance(error, BlockError) else {}
+        elif self.transport.slow_to_start:
+            self.banner.say("Waiting for the first sample. A first run compiles its filters; later ones start at once.")
         elif troubled and not self._notice:
             self.banner.say(f"{', '.join(troubled)} diverged; the rest go on. A smaller step starts it again.")
         else:
@@ -176,7 +180,7 @@ class Window(QMainWindow):
 
     def _hint(self) -> str:
         if not self.diagram.visibleRegion().isEmpty():
-            return "Click a stream to watch it; right-click for other scopes. Percentages are shares of the time."
+            return "Click a stream to watch it; right-click for other scopes. Percentages are shares of recent time."
         if any(pin.marker.move for card in self.scopes if card.view.plot for pin in card.view.plot.pins):
             return "Drag a dot to move its marker. Click a name in a legend to hide its curve."
         return "Drag to pan a plot, scroll to zoom, and double-click to go back."

@@ -28,7 +28,7 @@ from ...runtime import Frame
 from .. import theme
 from .ranges import Span
 
-_LONGEST_BOLD = 5000  # Pixels of line. Beyond this it is a band of noise, which a hairline shows better.
+_LONGEST_BOLD = 12  # Widths of the plot. A line that rises and falls further is a band of noise, best as a hairline.
 _FEW = 64  # Up to this many points, a Python loop is quicker than NumPy.
 
 
@@ -39,9 +39,9 @@ class Trace:
     each a fraction of a pixel aside.
     """
 
-    def __init__(self, parent: QGraphicsItem, curve: Curve, leading: bool, density: float) -> None:
+    def __init__(self, parent: QGraphicsRectItem, curve: Curve, leading: bool, density: float) -> None:
         self.style, self.leading, self._bold = curve.style, leading, True
-        colour = QColor(curve.colour)
+        self._canvas, colour = parent, QColor(curve.colour)
         count, reach = (6, 0.8) if leading else (1, 0.0) if self.style == "dashed" else (3, 0.4)
         count = round(count * density)
         self.lines = [QGraphicsPathItem(parent) for _ in range(count)]
@@ -75,7 +75,8 @@ class Trace:
         rises = np.abs(y[1:] - y[:-1])
         gaps = math.isnan(length := rises.sum())
         # Two thresholds, so that a curve near the limit does not flicker between the widths.
-        bold = bool((np.nansum(rises) if gaps else length) < _LONGEST_BOLD * (1 if self._bold else 0.6))
+        longest = _LONGEST_BOLD * self._canvas.rect().width() * (1 if self._bold else 0.6)
+        bold = bool((np.nansum(rises) if gaps else length) < longest)
         if bold != self._bold:
             self._bold = bold
             for line in self.lines[1:]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import pyqtgraph as pg
-from PySide6.QtCore import QPoint, QPointF, QRectF, Qt, Signal
+from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 from PySide6.QtWidgets import QGraphicsItem, QGraphicsRectItem, QGraphicsView
 
 from ...blocks.scopes.picture import Marker, Picture
@@ -77,10 +77,6 @@ class Plot(pg.GraphicsView):
         for key, curve in curves.items():
             self.traces[key].draw(*self.project(curve.x, curve.y), base)
         self._pin(picture.markers)
-
-    def where(self, label: str) -> QPoint:
-        """The place of a marker's knob, in the viewport."""
-        return next(pin for pin in self.pins if pin.marker.label == label).knob.pos().toPoint()
 
     def discard(self, *items: QGraphicsItem) -> None:
         for item in items:
@@ -160,7 +156,7 @@ class Plot(pg.GraphicsView):
     def _part_labels(self) -> None:
         """Move each label down until it covers no label before it, and no knob."""
         shown = [pin for pin in self.pins if pin.label.patch.isVisible()]
-        taken = [pin.knob.sceneBoundingRect().adjusted(2, 2, -2, -2) for pin in shown if pin.marker.move]
+        taken = [pin.knob.sceneBoundingRect().adjusted(4, 4, -4, -4) for pin in shown if pin.marker.move]
         for pin in shown:
             while any(pin.label.area.intersects(area) for area in taken):
                 pin.label.patch.moveBy(0, 4)

@@ -29,8 +29,15 @@ class Range:
         self._fitted = False
         self._slack = 0
 
-    def take(self, limits: Span, exact: bool) -> None:
-        """Follow limits that the picture gives. Unless `exact`, those that grow or scroll are made to hold still."""
+    def take(self, limits: Span) -> None:
+        """Use the limits that the picture gives. Once they have moved, they are covered as data would be."""
+        if self._fitted or self._limits not in (None, limits):
+            self.fit(*limits)
+        else:
+            self.span = self._limits = limits
+
+    def take_time(self, limits: Span, exact: bool) -> None:
+        """Use the limits of a time axis. Unless `exact`, one that grows or scrolls is made to hold still."""
         (low, high), before, self._limits = limits, self._limits, limits
         if limits == before and not exact:
             return
@@ -55,7 +62,8 @@ class Range:
         if not inside or self._slack > (0 if exact else _PATIENCE):
             step, margin = _round_up((high - low) / 10), (high - low) * 0.04
             top = math.ceil((high + margin) / step) * step
-            self.span = (0.0 if low == 0 else math.floor((low - margin) / step) * step, top)
+            bottom = math.floor((low - margin) / step) * step
+            self.span = (max(bottom, 0.0) if low >= 0 else bottom, top)
             self._fitted, self._slack = True, 0
 
 

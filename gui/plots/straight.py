@@ -37,7 +37,7 @@ class StraightPlot(Plot):
         super().__init__()
         self.item = pg.PlotItem(enableMenu=False)
         self.item.hideButtons()
-        self.item.layout.setContentsMargins(4, 8, 16, 4)
+        self.item.layout.setContentsMargins(4, 8, 19, 4)
         self.box = self.item.getViewBox()
         self.box.disableAutoRange()
         self._font = theme.font(11)
@@ -72,9 +72,11 @@ class StraightPlot(Plot):
         self._axes = (picture.x or Axis(), picture.y or Axis())
         curves = [curve for curve in picture.curves if curve.name not in self.hidden]
         for name, axis, tracked in zip("xy", self._axes, self.ranges, strict=True):
-            if axis.limits:
+            if axis.limits and axis.label.startswith("Time"):
                 # A zoomed view keeps its origin when the graph pauses, or the curves would leave it.
-                tracked.take(axis.limits, settled and not self.zoomed)
+                tracked.take_time(axis.limits, settled and not self.zoomed)
+            elif axis.limits:
+                tracked.take(axis.limits)
             else:
                 also = [marker.position for marker in picture.markers if marker.axis == name]
                 also += [0.0] if name == "y" and any(curve.style == "stems" for curve in curves) else []
@@ -144,7 +146,7 @@ class StraightPlot(Plot):
 
     def _label(self, pin: Pin, words: str) -> None:
         pin.label.write(words)
-        gap = 7 if pin.marker.move else 1
+        gap = 6 if pin.marker.move else 1
         if pin.marker.axis == "y":
             pin.label.place(pin.knob.pos() - QPointF(gap, 2), 1, 1, self.area)
         else:

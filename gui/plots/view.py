@@ -15,7 +15,7 @@ from .plot import Plot
 from .polar import PolarPlot
 from .straight import StraightPlot
 
-_KEYS = {"dashed": "╍", "points": "●", "stems": "●", "rings": "○"}
+_KEYS = {"dashed": "╍╍", "points": "●", "stems": "●", "rings": "○"}
 _BIG_READINGS = 6  # More than these are listed small, so that they fit.
 
 
@@ -80,7 +80,7 @@ class PictureView(QWidget):
 
     def _key(self, index: int, curve: Curve) -> str:
         off = curve.name in self._hidden
-        mark = f'<span style="color:{theme.LINE if off else curve.colour}">{_KEYS.get(curve.style, "<b>━</b>")}</span>'
+        mark = f'<span style="color:{theme.LINE if off else curve.colour}">{_KEYS.get(curve.style, "▬")}</span>'
         note = f'&nbsp;<b style="color:{theme.ALARM}">{_unbroken(curve.note)}</b>' if curve.note else ""
         style = f"text-decoration:none; white-space:nowrap; color:{'#a5aeba' if off else theme.INK}"
         return f'<a href="{index}" style="{style}">{mark}&nbsp;{_unbroken(curve.name)}{note}</a>'

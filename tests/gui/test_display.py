@@ -31,7 +31,7 @@ from corrflow.gui.window import Window
 def tell(window):
     plot = next(card.view.plot for card in window.scopes if card.view.picture.polar)
     goal = QPoint(*(round(side[0]) for side in plot.project(np.array([43.0]), np.array([0.0]))))
-    knob, goal = (plot.mapToGlobal(point).toTuple() for point in (plot.where("interferer 3"), goal))
+    knob, goal = (plot.mapToGlobal(point).toTuple() for point in (plot.pins[-1].knob.pos().toPoint(), goal))
     seen = {"knob": knob, "goal": goal, "samples": window.graph.samples, "platform": QApplication.platformName()}
     print("seen", json.dumps(seen), file=sys.stderr)
 

@@ -1,4 +1,5 @@
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -110,6 +111,17 @@ def test_a_stuck_block_does_not_freeze_the_window(qtbot, open_window):
     settle(qtbot, window)
     advance(qtbot, window, 3)
     assert sink.data.tolist() == [0, 2, 4]
+
+
+def test_time_spent_on_the_first_sample_is_not_made_up_for(qtbot, open_window):
+    graph, _ = counting(through=[stuck := Stuck()])
+    window = open_window(graph, pace=1000, paused=False)
+    qtbot.waitUntil(window.banner.isVisible, timeout=PATIENCE)
+    assert "compiles" in window.banner.label.text()
+    released = time.monotonic()
+    stuck.free.set()
+    qtbot.waitUntil(lambda: graph.samples > 20)
+    assert graph.samples <= 2 + 1000 * (time.monotonic() - released)
 
 
 class Fragile(Block):

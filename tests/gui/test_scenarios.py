@@ -6,9 +6,9 @@ import pytest
 from PySide6.QtCore import QPoint, QRect, Qt
 from PySide6.QtWidgets import QApplication, QLabel
 
-from corrflow import blocks, flowgraphs
+from corrflow import blocks, dsp, flowgraphs
 from corrflow.cli.main import main
-from hands import LEFT, advance, card_of, choose, control, drag, enter, pixel, press, settle
+from hands import LEFT, advance, card_of, choose, control, drag, enter, knob, pixel, press, settle
 
 PAIR = ("clms", "cmcc")
 
@@ -26,7 +26,7 @@ def null_near(block):
 
 def drag_marker(window, scope, label, degrees):
     plot = card_of(window, window.graph[scope]).view.plot
-    drag(plot, plot.where(label), pixel(plot, degrees, 0))
+    drag(plot, knob(plot, label), pixel(plot, degrees, 0))
 
 
 @pytest.mark.parametrize("scope", ["Beams", "Patterns"])
@@ -108,11 +108,8 @@ def test_a_graph_gives_the_same_bits_live_as_headless(qtbot, open_window, name):
 
 def test_the_copied_line_reproduces_the_run(qtbot, open_window, capsys):
     graph = flowgraphs.beamforming(seed=5)
-    graph.set("Disturbance.target", "sensors")
-    window = open_window(graph, command="corrflow run beamforming --seed 5 --set Disturbance.target=sensors")
-    choose(control(window, graph.controls, "impulses"), "sensors")
-    choose(control(window, graph.controls, "impulses"), "d")
-    enter(control(window, graph["Noise"], "law"), "uniform(9)")
+    graph["Noise"].law = dsp.noise.Binary(2)
+    window = open_window(graph, command="corrflow run beamforming --seed 5 --set 'Noise.law=binary(2)'")
     choose(control(window, graph.controls, "noise"), "mixture")
     drag_marker(window, "Beams", "look", 12)
     enter(control(window, graph["Steer"], "angles"), "[12, -40, 35, 70]")
@@ -122,7 +119,7 @@ def test_the_copied_line_reproduces_the_run(qtbot, open_window, capsys):
     qtbot.keyClick(window, Qt.Key.Key_C)
     line = QApplication.clipboard().text()
     names = [word.partition("=")[0] for word in shlex.split(line) if "=" in word]
-    assert {"CMCC.sigma", "look"} < set(names) and not {"Noise.law", "CAP.step"} & set(names)
+    assert {"CMCC.sigma", "look"} < set(names) and not {"CMCC MSD.reference", "CAP.step"} & set(names)
     press(window, window.toolbar.reset)
     advance(qtbot, window, 1000)
     assert main([*shlex.split(line)[1:], "--headless", "--json", "--samples", "1000"]) == 0

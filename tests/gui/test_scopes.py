@@ -3,14 +3,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from PySide6.QtCore import QPoint
-from PySide6.QtGui import QColor, QImage
-from PySide6.QtWidgets import QFileDialog
+from PySide6.QtGui import QColor, QContextMenuEvent, QImage
+from PySide6.QtWidgets import QApplication, QFileDialog
 
 from corrflow import blocks, dsp
 from corrflow.gui.plots.ranges import Range, ticks
 from corrflow.gui.window import SCOPE_KINDS
 from corrflow.runtime import Flowgraph
-from hands import LEFT, advance, card_of, drag, pixel, press, settle
+from hands import LEFT, advance, card_of, drag, knob, pixel, press, settle, stream
 
 
 def pixels(plot):
@@ -22,8 +22,9 @@ def inked(plot, colour):
     """Rows and columns of the pixels that have this colour, or half of it on white."""
     depth = 255 - np.array(QColor(colour).getRgb()[:3])
     seen = 255 - pixels(plot)
+    seen[:, : int(plot.area.left()) + 1] = seen[int(plot.area.bottom()) + 1 :] = 0  # The axes' labels.
     share = seen @ depth / (depth @ depth)
-    return np.nonzero((share > 0.3) & (np.abs(seen - share[..., None] * depth).max(axis=2) < 25))
+    return np.nonzero((share > 0.3) & (np.abs(seen - share[..., None] * depth).max(axis=2) < 15))
 
 
 def watch(qtbot, open_window, data, scope, rate=None):
@@ -61,7 +62,7 @@ def test_a_polar_beam_points_where_it_is_steered(qtbot, open_window):
 
 
 def test_a_waterfall_has_its_newest_row_on_top_and_frequency_to_the_right(qtbot, open_window):
-    tone = np.exp(2j * np.pi * np.cumsum(np.repeat([-0.25, 0.25], 3200)))
+    tone = np.exp(2j * np.pi * np.cumsum(np.repeat([-0.25, 0.25], 1616)))
     _, card = watch(qtbot, open_window, tone, blocks.Waterfall(size=64, rows=100))
     plot = card.view.plot
     rows, columns = inked(plot, "#fde725")
@@ -85,7 +86,7 @@ def test_clicking_a_stream_opens_a_scope_on_it_while_the_graph_runs(qtbot, open_
     gain, sink = blocks.Gain(3), blocks.VectorSink()
     graph = Flowgraph().connect(blocks.VectorSource(np.arange(10**6)), gain, blocks.Gain(-1), sink)
     window = open_window(graph, pace=5000, paused=False)
-    qtbot.mouseClick(window.diagram.viewport(), LEFT, pos=window.diagram.where(gain["out"]))
+    qtbot.mouseClick(window.diagram.viewport(), LEFT, pos=stream(window.diagram, gain["out"]))
     card = window.scopes[-1]
     qtbot.waitUntil(lambda: len(card.view.picture.curves[0].y) > 50)
     assert card.scope.title == "Gain" and set(np.diff(card.view.picture.curves[0].y)) == {3}
@@ -95,10 +96,23 @@ def test_clicking_a_stream_opens_a_scope_on_it_while_the_graph_runs(qtbot, open_
     settle(qtbot, window)
     seen = card.scope.position
     advance(qtbot, window, 10)
-    assert card.scope.position == seen and len(window.scopes) == 1
+    assert card.scope.position == seen and card not in window.scopes
     np.testing.assert_array_equal(sink.data, -3 * np.arange(graph.samples))
     shares = [item.text() for item in window.diagram.scene().items() if getattr(item, "text", str)().endswith("%")]
     assert len(shares) == 4 and sum(int(share[:-1]) for share in shares) == pytest.approx(100, abs=2)
+
+
+def test_a_right_click_offers_other_scopes(qtbot, open_window):
+    source = blocks.VectorSource([1j, -1], repeat=True)
+    window = open_window(Flowgraph().connect(source, blocks.NullSink()))
+    spot = stream(window.diagram, source["out"])
+    QApplication.sendEvent(window.diagram.viewport(), QContextMenuEvent(QContextMenuEvent.Reason.Mouse, spot, spot))
+    menu = QApplication.activePopupWidget()
+    (choice,) = [action for action in menu.actions() if action.text() == "Constellation"]
+    qtbot.mouseClick(menu, LEFT, pos=menu.actionGeometry(choice).center())
+    advance(qtbot, window, 2)
+    curve = window.scopes[-1].view.picture.curves[0]
+    assert (curve.x.tolist(), curve.y.tolist()) == ([0, -1], [1, 0])
 
 
 def test_a_scope_that_refuses_a_stream_says_why(open_window):
@@ -113,7 +127,7 @@ def test_the_trigger_level_can_be_dragged(qtbot, open_window):
     window = open_window(Flowgraph().connect(blocks.VectorSource(np.arange(100), repeat=True), scope))
     advance(qtbot, window, 300)
     plot = window.scopes[0].view.plot
-    drag(plot, plot.where("trigger"), pixel(plot, 50, 69.5))
+    drag(plot, knob(plot, "trigger"), pixel(plot, 50, 69.5))
     advance(qtbot, window, 300)
     curve = window.scopes[0].view.picture.curves[0]
     assert curve.y[curve.x == 0] == 70
@@ -168,10 +182,10 @@ def test_a_scope_is_saved_as_png_or_csv(qtbot, open_window, tmp_path):
 
 def test_scrolling_and_growing_axes_hold_still():
     scrolling, growing, spans = Range(), Range(), set()
-    scrolling.take((0, 100), exact=False)
+    scrolling.take_time((0, 100), exact=False)
     for end in range(107, 10_000, 13):
-        scrolling.take((end - 100, end), exact=False)
-        growing.take((0, end), exact=False)
+        scrolling.take_time((end - 100, end), exact=False)
+        growing.take_time((0, end), exact=False)
         assert (scrolling.span, scrolling.shift) == ((-100, 0), end) and end <= growing.span[1] <= 1.5 * end
         spans.add(growing.span)
     assert len(spans) < 20

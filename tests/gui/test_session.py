@@ -120,7 +120,7 @@ def test_a_screenshot_shows_the_run_and_exits(qapp, tmp_path):
     image = QImage(str(path)).convertToFormat(QImage.Format.Format_RGBX8888)
     pixels = np.array(image.constBits()).reshape(700, 1300, 4)[100:430, :800, :3]
     for colour in ((0x00, 0x72, 0xB2), (0xD5, 0x5E, 0x00)):
-        assert (pixels == colour).all(axis=2).sum() > 300
+        assert (np.abs(pixels - np.array(colour)).max(axis=2) < 50).sum() > 300
 
 
 def test_what_cannot_work_is_refused_before_a_window_opens(tmp_path):

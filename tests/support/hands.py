@@ -58,5 +58,15 @@ def pixel(plot, x, y):
     return QPoint(round(across[0]), round(down[0]))
 
 
+def knob(plot, label):
+    return next(pin for pin in plot.pins if pin.marker.label == label).knob.pos().toPoint()
+
+
+def stream(view, port):
+    """A point of the diagram that lies on this output's stream."""
+    x, y = next(wire for wire in view.diagram.wires if wire.port == port).lines[0][0]
+    return view.mapFromScene(x + 9, y)
+
+
 def card_of(window, scope):
     return next(card for card in window.scopes if card.scope is scope)
