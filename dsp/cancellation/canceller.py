@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .clock import FASTEST_DRIFT, REACH, Alignment, Loop, read_at
-from .frames import Array
+from .frames import TINY, Array
 from .partitioned import PartitionedFilter
 
 
@@ -110,7 +110,10 @@ class Canceller:
         y = self.filter.explain(d, sigma, adapt)
         self.counts[1] += block
         if self.follows:
-            self.clock.correct(*self.filter.timing)
+            # Only a signal with nothing but low frequencies, such as hum, has much more to say on phase than on delay.
+            # The mains are a far looser clock than a crystal.
+            looseness = min(max(self.filter.phase[1] / (self.filter.timing[1] + TINY) / 4, 1), 300)
+            self.clock.correct(*self.filter.timing, looseness)
             self.clock.motion[1] = min(max(self.clock.motion[1], -FASTEST_DRIFT), FASTEST_DRIFT)
             if self.x.dtype.kind == "c":
                 self.carrier.correct(*self.filter.phase)

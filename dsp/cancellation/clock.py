@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..jit import kernel
-from .frames import Array
+from .frames import Array, Spectra
 
 REACH = 24  # Samples on each side that the interpolator reads.
 FASTEST_DRIFT = 2e-3
@@ -69,6 +69,14 @@ class Alignment:
         return (rows * np.exp(1j * self.carrier * np.arange(n)) if self.carrier else rows).astype(x.dtype)
 
 
+def moved_back(alignment: Alignment, response: Array, samples: float, phase: float) -> tuple[Alignment, Array]:
+    """The same path, earlier by some samples and turned back by a phase. Whole samples come off the delays."""
+    spectra, taps, whole = Spectra(response.dtype.kind == "c"), response.shape[1], round(samples)
+    turn = np.exp(1j * (spectra.frequencies(2 * taps) * (samples - whole) - phase))
+    moved = spectra.inverse(spectra.forward(response, 2 * taps) * turn)[:, :taps].astype(response.dtype)
+    return replace(alignment, delays=tuple(delay - whole for delay in alignment.delays)), moved
+
+
 class Loop:
     """A two-state Kalman filter that follows an offset and its slope: the delay's, or the carrier phase's.
 
@@ -89,11 +97,14 @@ class Loop:
         self.motion[:] = offset + slope * self.block + correction, slope, 0
         return offset, slope + correction / self.block
 
-    def correct(self, evidence: float, information: float) -> None:
-        """Take in a measurement of the offset's error: evidence / information, with a variance of 1 / information."""
+    def correct(self, evidence: float, information: float, looseness: float = 1.0) -> None:
+        """Take in a measurement of the offset's error: evidence / information, with a variance of 1 / information.
+
+        `looseness` is how many times more than a crystal's the slope may wander.
+        """
         a, b, c = self.spread.tolist()
         # A crystal wanders by about 1 ppm in a minute.
-        a, b, c = a + 2 * b + c + 1e-7, b + c, c + (3e-8 * self.block) ** 2
+        a, b, c = a + 2 * b + c + 1e-7, b + c, c + (3e-8 * looseness * self.block) ** 2
         if information > 1e-9:
             total = a + 1 / information
             limit = 3 * total**0.5

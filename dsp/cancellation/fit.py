@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .clock import Alignment, read_at
+from .clock import FASTEST_DRIFT, Alignment, moved_back, read_at
 from .frames import Array, Spectra, power, smooth
 
 _STEPS = 10
@@ -104,22 +104,27 @@ class Fit:
         changes = {"drift": -1j * spectra.frequencies(2 * hop) * cells}
         if spectra.is_complex:
             changes["carrier"] = 1j * cells
-        alignment, turn = self.alignment, np.zeros(self._x.shape[1])
+        alignment, late, turned = self.alignment, 0.0, 0.0
         for name, change in changes.items():
             information = (weights * power(change)).sum(axis=1)
             centre = information @ times / (information.sum() + 1e-30)
             evidence = (weights * (change.conj() * error).real).sum(axis=1) * (times - centre)
-            if getattr(alignment, name) or abs(evidence.sum()) > 6 * np.linalg.norm(evidence):
+            slope = getattr(alignment, name)
+            if information.any() and (slope or abs(evidence.sum()) > 6 * np.linalg.norm(evidence)):
                 step = float(evidence.sum() / (information @ (times - centre) ** 2 + 1e-30))
                 # Beyond a radian at the excerpt's ends the step would be a guess.
-                step = min(max(step, -1 / len(self.d)), 1 / len(self.d))
-                alignment = replace(alignment, **{name: getattr(alignment, name) + step})
-                turn += step * centre * (spectra.frequencies(self.size) if name == "drift" else -1)
+                limit = 2 / len(self.d) * float((weights * power(cells)).sum() / information.sum()) ** 0.5
+                step = min(max(step, -limit), limit)
+                if name == "drift":
+                    step = min(max(slope + step, -FASTEST_DRIFT), FASTEST_DRIFT) - slope
+                    late = step * centre
+                else:
+                    turned = step * centre
+                alignment = replace(alignment, **{name: slope + step})
         if alignment != self.alignment:
+            # A slope pivots on the first sample, so the rest moves to keep the middle of the excerpt in place.
+            alignment, self.response = moved_back(alignment, self.response, late, turned)
             self._align(alignment)
-            # The slope pivots on the first sample, so the response moves to keep the middle of the excerpt in place.
-            moved = spectra.inverse(spectra.forward(self.response, self.size) * np.exp(1j * turn), self.size)
-            self.response = moved[:, : self.taps].astype(self.d.dtype)
 
     def _align(self, alignment: Alignment) -> None:
         """Transform the references, with `taps` samples of their past in front."""

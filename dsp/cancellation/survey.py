@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .canceller import Canceller
-from .clock import Alignment
+from .clock import Alignment, moved_back
 from .delay import Arrival, find_arrival
 from .fit import Fit
-from .frames import Array, Spectra, power, smooth
+from .frames import Array, power, smooth
 from .partitioned import SIGMA, PartitionedFilter
 
 _LONGEST = 32  # Blocks: about a second of audio.
@@ -52,16 +52,11 @@ class Survey:
 
     def from_start(self, start: int) -> Survey:
         """The same findings for a stream that began `start` samples before the excerpt."""
-        alignment, response = self.alignment, self.response
-        slip = round(alignment.drift * start)
-        if response is not None and start:
-            spectra, size = Spectra(response.dtype.kind == "c"), 2 * self.taps
-            turn = np.exp(
-                1j * spectra.frequencies(size) * (alignment.drift * start - slip) - 1j * alignment.carrier * start
-            )
-            response = spectra.inverse(spectra.forward(response, size) * turn, size)[:, : self.taps]
-        delays = tuple(delay - slip for delay in alignment.delays)
-        return replace(self, alignment=replace(alignment, delays=delays), response=response)
+        if self.response is None or not start:
+            return self
+        slips = self.alignment.drift * start, self.alignment.carrier * start
+        alignment, response = moved_back(self.alignment, self.response, *slips)
+        return replace(self, alignment=alignment, response=response)
 
 
 def block_for(rate: float | None, length: int | None = None) -> int:
@@ -152,7 +147,7 @@ def _best_fit(
         if best:
             fit.start_from(best)
         for turn in range(3 if taps > 4 * block or len(lengths) == 1 else 2):
-            fit.improve((place < 2) | (place > 5), follow and arrival.clear and turn > 0)
+            fit.improve((place < 2) | (place > 5), follow and turn > 0)
         # The outer two of the four frames overlap their neighbours, which were fitted.
         trial = (untouched - _loudness(fit, fit.error))[(place == 3) | (place == 4)]
         better = trial - gains

@@ -25,6 +25,7 @@ from .scopes import Levels, Response
 METHODS = ("auto", "fdmcc", *blocks.FILTERS)
 MOST_CHANNELS = 64
 _EXCERPT = 640  # Blocks: about 20 s of audio.
+_LONGEST_EXCERPT = 2**19
 _LONGEST_REACH = 2**20
 _TIME_DOMAIN_TAPS = 32
 
@@ -115,12 +116,15 @@ def cancel(
     sources = [source_of(item, rate) for item in (reference if listed or named else [reference])]  # type: ignore[union-attr]
     source = source_of(mixture, rate).named("mixture")
     stream = _check_recordings(sources, source)
-    graph = Cancellation(method, References(sources, stream, int(delay or 0)).named("references"), source)
+    reach = int(min(max(2 * (stream.rate or 16000), 4096), 2**17) if max_delay is None else max_delay)
+    # A given delay that is too long to lie within an excerpt is taken out as the references are read.
+    shift = int(delay) if delay and abs(delay) > reach else 0
+    graph = Cancellation(method, References(sources, stream, shift).named("references"), source)
     graph.output = _sink(out, [*sources, source], stream, store).named("output")
     if method != "fdmcc":
         taps = taps or _TIME_DOMAIN_TAPS
     check_size(taps or 1, graph.references.stream.width)
-    graph.surveys = _survey(graph.references, source, taps, None if delay is None else 0, max_delay, drift)
+    graph.surveys = _survey(graph.references, source, taps, None if delay is None else int(delay) - shift, reach, drift)
     result = _connect_filters(graph, stream, follow=drift is None)
     graph.connect(result, graph.output)
     views: list[Block] = [graph.levels]
@@ -185,24 +189,23 @@ def _sink(
 
 
 def _survey(
-    references: References, mixture: Source, taps: int | None, delay: int | None, reach: int | None, drift: float | None
+    references: References, mixture: Source, taps: int | None, delay: int | None, reach: int, drift: float | None
 ) -> list[Survey]:
     """Go through the excerpts until each channel of the mixture has shown its path, and rewind."""
-    rate = references.stream.rate
-    block = block_for(rate, mixture.length)
-    if reach is None:
-        reach = int(min(max(2 * (rate or 16000), 4096), 2**17))
+    block = block_for(references.stream.rate, mixture.length)
     found: dict[int, Survey] = {}
     heard = np.zeros(references.stream.width, bool)
     means = np.zeros_like(references.means)
     try:
-        for start, x, d in excerpts(references, mixture, max(_EXCERPT * block, 4 * reach)):
+        for start, x, d in excerpts(references, mixture, max(min(_EXCERPT * block, _LONGEST_EXCERPT), 4 * reach)):
+            # Zeros at the ends are padding, which has no offset.
+            inside = np.logical_or.accumulate(x != 0) & np.logical_or.accumulate(x[::-1] != 0)[::-1]
             if not any(known.response is not None for known in found.values()):
-                means = _means(x)
-            heard |= (x != x[0]).any(axis=0)
+                means = _means(x, inside)
+            heard |= ((x != means) & inside).any(axis=0)
             for channel in range(d.shape[1]):
                 if channel not in found or found[channel].response is None:
-                    trial = survey(np.where(x == 0, 0, x - means), d[:, channel], block, reach, taps, delay, drift)
+                    trial = survey((x - means) * inside, d[:, channel], block, reach, taps, delay, drift)
                     if channel not in found or trial.response is not None:
                         found[channel] = trial.from_start(start)
             if all(known.response is not None for known in found.values()):
@@ -221,9 +224,11 @@ def _survey(
     return list(found.values())
 
 
-def _means(x: Frame) -> Frame:
-    """Each channel's offset. Exact zeros are padding, a mute or a gap, which have none."""
-    return (x.sum(axis=0, dtype=np.result_type(x, float)) / np.maximum(np.count_nonzero(x, axis=0), 1)).astype(x.dtype)
+def _means(x: Frame, inside: Frame) -> Frame:
+    """Each channel's mean, taken about one of its values so that a constant comes out exactly."""
+    base = x[inside.argmax(axis=0), np.arange(x.shape[1])]
+    rest = ((x - base) * inside).sum(axis=0, dtype=np.result_type(x, float))
+    return (base + rest / np.maximum(inside.sum(axis=0), 1)).astype(x.dtype)
 
 
 def _connect_filters(graph: Cancellation, stream: Stream, follow: bool) -> Any:
