@@ -83,7 +83,7 @@ class SubbandBeamformer(Block):
         bins, sensors = len(self.frequencies), len(self.array)
         if not x.is_complex or x.width != bins * sensors:
             raise ValueError(f"it needs the STFT of {sensors} sensors in {bins} bins: {bins * sensors} complex values")
-        self._bands = Subbands(bins, sensors)
+        self._bands = Subbands(self.frequencies, sensors)
         self._held = np.zeros((0, bins, sensors), x.dtype)
         self._skipped, self._left_out = 0, np.zeros(sensors, int)
         self.changed("look")

@@ -16,7 +16,10 @@ _LEAST_LOADING = 1e-6  # Of the mean power; it only keeps the Cholesky factor so
 class Subbands:
     """The statistics and the weights of every bin. Spectra have the shape (frames, bins, sensors)."""
 
-    def __init__(self, bins: int, sensors: int) -> None:
+    def __init__(self, frequencies: Array, sensors: int) -> None:
+        bins, distances = len(frequencies), np.abs(frequencies)
+        # A converter's offset is no measure of its sensor's gain, and the window spreads it over the next bin too.
+        self._telling = distances > (np.unique(distances)[:2].max() if bins > 8 else -1)
         self.covariance = np.zeros((bins, sensors, sensors), complex)  # Only the lower triangle is kept.
         self.weights = np.zeros((bins, sensors), complex)
         self.gains = np.ones(sensors)
@@ -29,7 +32,7 @@ class Subbands:
 
     def measure_gains(self, balance: bool) -> None:
         """Set `gains` from the sensors' levels, which distant sources make equal; a faulty sensor gets 0."""
-        power = np.einsum("kmm->km", self.covariance).real
+        power = np.einsum("kmm->km", self.covariance).real[self._telling]
         typical = np.sort(power, axis=1)[:, power.shape[1] // 2]
         if heard := typical.sum():
             # Bins count by what the typical sensor hears, so that wind or hum on one sensor does not set its gain.

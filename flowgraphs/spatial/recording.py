@@ -27,8 +27,20 @@ _DEAD = 0.1  # Of the typical sensor's amplitude.
 _CHUNK = 2**15
 
 
+class _Centre(Block):
+    """Removes converters' offsets, whose step at the start of a stream would pass for a loud source."""
+
+    def __init__(self, offsets: Frame) -> None:
+        self._offsets = offsets
+
+    def work(self, x: Frame) -> Frame:
+        return x - self._offsets
+
+
 class ArrayRecording:
-    """What an array of sensors recorded, and where they stood. Dead sensors are left out, with a warning.
+    """What an array of sensors recorded, and where they stood.
+
+    Dead sensors are left out, with a warning, and large offsets are taken from real samples.
 
     Args:
         files: one file with a channel for each sensor, a file for each sensor, or an array of shape (n, sensors).
@@ -40,7 +52,7 @@ class ArrayRecording:
 
     Attributes:
         array: the live sensors.
-        dead: the indices of the others.
+        live, dead: the indices of those, and of the others.
         paths: every file that is read.
         rate, length, dtype: of the samples.
         speed, wavelength, carrier: of the waves; the last two are None for real samples.
@@ -75,6 +87,12 @@ class ArrayRecording:
         self.dead = self._find_dead()
         self.live = [m for m in range(len(self.array)) if m not in self.dead]
         self.array = SensorArray(self.array.positions[self.live])
+        self._offsets: Frame | None = None
+        if self.wavelength is None:
+            start = np.nan_to_num(self.head(_CHUNK), posinf=0, neginf=0)
+            middle = np.median(start, axis=0)
+            if (np.abs(middle) > 0.5 * np.median(np.abs(start - middle), axis=0)).any():
+                self._offsets = middle
 
     @property
     def crossing(self) -> float:
@@ -91,6 +109,8 @@ class ArrayRecording:
                 graph.connect(source, *([] if stream.dtype == self.dtype else [Cast(self.dtype)]), last[index])
         if self.dead:
             graph.connect(last, last := Select(self.live))
+        if self._offsets is not None:
+            graph.connect(last, last := _Centre(self._offsets).named("offsets"))
         return last
 
     def head(self, samples: int) -> Frame:
@@ -134,6 +154,8 @@ class ArrayRecording:
                 )
         lengths = [source.length or 0 for source in self._sources]
         self.length = min(lengths)
+        if not self.length:
+            raise ValueError(f"{self.name}: it holds no samples")
         if self.length < max(lengths):
             _warn(
                 f"{names[np.argmin(lengths)]} has {self.length} samples, but {names[np.argmax(lengths)]} has "

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from arrays import circle, complex_noise, fidelity, line, narrow_wave, plane_wave, talker
 from scipy.optimize import brentq
 
+from arrays import circle, complex_noise, fidelity, line, narrow_wave, plane_wave, talker
 from corrflow import blocks, dsp
 
 RATE = 16000
@@ -53,7 +53,7 @@ def test_declick_fills_and_counts_gaps_even_when_disabled(rng):
 
 @pytest.mark.parametrize("error", [0, 2])
 def test_subband_weights_are_the_loaded_mvdr_weights_that_meet_the_bound(rng, error):
-    positions = circle(6, 0.9) + [0.3, 0.1]
+    positions = circle(6, 0.9) + np.array([0.3, 0.1])
     array, a = dsp.SensorArray(positions), narrow_wave([1], positions, 30)[0]
     x = complex_noise((8, 6), rng) + narrow_wave(30 * complex_noise(8, rng), positions, 30 + error)
     x += narrow_wave(100 * complex_noise(8, rng), positions, -70)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from jig import signal
 
 from corrflow import blocks
 from corrflow.runtime import Flowgraph, GraphError
+from jig import signal
 
 
 def through(x, *chain, frame=None, tags=()):

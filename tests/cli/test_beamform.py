@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 import soundfile
-from arrays import as_option, circle, complex_noise, fidelity, gain, line, narrow_wave, plane_wave, talker
 
+from arrays import as_option, circle, complex_noise, fidelity, gain, line, narrow_wave, plane_wave, talker
 from corrflow import blocks
 from corrflow.blocks.files.sigmf_reader import CAPTURE
 from corrflow.cli.main import main
@@ -66,7 +66,11 @@ def test_the_recorded_talkers_are_found_within_5_degrees(run, data, finder):
 def test_a_2_degree_error_costs_under_3_db_where_plain_mvdr_loses_the_signal(run, interferer):
     rng, positions, n = np.random.default_rng(2), line(10, 0.5), 20000
     s, u = complex_noise(n, rng), complex_noise(n, rng)
-    x = narrow_wave(10**1.5 * s, positions, 2) + narrow_wave(interferer * u, positions, 40) + complex_noise((n, 10), rng)
+    x = (
+        narrow_wave(10**1.5 * s, positions, 2)
+        + narrow_wave(interferer * u, positions, 40)
+        + complex_noise((n, 10), rng)
+    )
     np.save("iq.npy", x)
     run("iq.npy", as_option(positions), "--wavelength=1", "--look=0", "--out=out.npy")
     kept, leaked = np.linalg.lstsq(np.column_stack([10**1.5 * s, 300 * u]), np.load("out.npy"))[0]

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from arrays import SPEED, circle, complex_noise, lead, line, narrow_wave, plane_wave, talker
 from hypothesis import given
 from hypothesis import strategies as st
 
+from arrays import SPEED, circle, complex_noise, lead, line, narrow_wave, plane_wave, talker
 from corrflow import dsp
 from corrflow.dsp.tolerance import field_of_view, first_alias
 
@@ -23,7 +23,7 @@ def angles(*arguments, **options):
         (line(6, 0.05), [-50, 20], 8000, 1e4),
         (line(4, 0.05)[:, ::-1], [130], 16000, 1),
         (circle(6, 0.06), [180, -70], 48000, 1),
-        (IRREGULAR + [5, -3], [-120, 10, 95], 16000, 1),
+        (IRREGULAR + np.array([5, -3]), [-120, 10, 95], 16000, 1),
     ],
 )
 def test_talkers_are_found_and_counted_despite_gain_errors_clicks_and_gaps(method, positions, truth, rate, level):
@@ -83,6 +83,6 @@ def test_a_line_aliases_where_the_grating_equation_says():
 
 
 def test_only_a_line_is_blind_to_half_the_circle():
-    assert field_of_view(dsp.SensorArray(line(3, 1) + [2, 5])) == (-90, 90)
+    assert field_of_view(dsp.SensorArray(line(3, 1) + np.array([2, 5]))) == (-90, 90)
     assert field_of_view(dsp.SensorArray([[0, 0], [1, 1]])) == (-135, 45)
     assert field_of_view(dsp.SensorArray(circle(3, 1))) == (-180, 180)

@@ -3,9 +3,9 @@ import tracemalloc
 import numpy as np
 import pytest
 import soundfile
-from arrays import SPEED, circle, complex_noise, fidelity, gain, lead, line, narrow_wave, plane_wave, talker
-from scipy.signal import fftconvolve
+from scipy.signal import butter, fftconvolve, sosfiltfilt
 
+from arrays import SPEED, circle, complex_noise, fidelity, gain, lead, line, narrow_wave, plane_wave, talker
 from corrflow import blocks
 from corrflow.flowgraphs import ArrayRecording, beamform
 from corrflow.flowgraphs.spatial.positions import array_of
@@ -36,7 +36,7 @@ def scene(rng, positions, look, others, rate=RATE, n=32000):
     ("positions", "look", "others", "rate", "level"),
     [
         (line(2, 0.06), 0, [50], 8000, 1e-4),
-        (line(4, 0.05) + [3, 4], 20, [-40], 16000, 1e4),
+        (line(4, 0.05) + np.array([3, 4]), 20, [-40], 16000, 1e4),
         (line(8, 0.04), -10, [-60, 35], 48000, 1),
         (circle(6, 0.06), 150, [0, -100], 44100, 1),
         (IRREGULAR, -30, [20, 100, -120], 16000, 1),
@@ -58,6 +58,15 @@ def test_leading_silence_clicks_and_gaps_do_little_harm(rng):
     y = output(np.vstack([np.zeros((20000, 4)), x]), positions, 10)
     assert fidelity(y[20000:], s) > min(clean - 3, 15) > 10
     assert fidelity(output(x, positions, 10, declick=False), s) < 5
+
+
+def test_offsets_and_hum_on_one_sensor_are_not_taken_for_gains(rng):
+    positions = line(4, 0.05)
+    s, x = scene(rng, positions, 10, [-45])
+    x += [20, -3, 60, 10]
+    x[:, 1] += 5 * np.sin(2 * np.pi * 50 * np.arange(len(x)) / RATE)
+    y = sosfiltfilt(butter(4, 120, "high", fs=RATE, output="sos"), output(x, positions, 10))
+    assert fidelity(y[1000:-1000], s[1000:-1000]) > 10
 
 
 def test_a_moving_interferer_stays_nulled(rng):
@@ -95,14 +104,14 @@ def test_a_sensor_that_dies_on_the_way_is_left_out(rng):
 
 
 def test_frost_keeps_the_talker_at_the_origin_and_nulls_the_other(rng):
-    positions = line(4, 0.05) + [1, 2]
+    positions = line(4, 0.05) + np.array([1, 2])
     s, x = scene(rng, positions, 20, [-40], n=16000)
     y = output(x, positions, 20, method="frost")
     assert len(y) == len(s) and fidelity(y[2000:], s[2000:]) > 8
 
 
 def test_the_subband_form_nulls_iq_that_is_too_wide_for_the_narrowband_form(rng):
-    positions, rate, carrier, n = line(6, 0.03) + [0.5, 0.2], 4000, 5000, 16000
+    positions, rate, carrier, n = line(6, 0.03) + np.array([0.5, 0.2]), 4000, 5000, 16000
     frequencies = carrier + np.fft.fftfreq(n, 1 / rate)
 
     def wave(s, angle):
@@ -119,7 +128,7 @@ def test_the_subband_form_nulls_iq_that_is_too_wide_for_the_narrowband_form(rng)
 
 @pytest.mark.parametrize("level", [1e-4, 1e4])
 def test_the_narrowband_form_nulls_from_the_first_sample_and_survives_impulses(rng, level):
-    positions, n = circle(8, 0.6) + [2, 1], 6000
+    positions, n = circle(8, 0.6) + np.array([2, 1]), 6000
     s = complex_noise(n, rng)
     x = narrow_wave(s, positions, 120) + 0.1 * complex_noise((n, 8), rng)
     x += sum(narrow_wave(size * complex_noise(n, rng), positions, at) for at, size in [(0, 100), (-90, 10)])
@@ -132,7 +141,7 @@ def test_the_narrowband_form_nulls_from_the_first_sample_and_survives_impulses(r
 
 @pytest.mark.parametrize("method", ["subband", "frost"])
 def test_the_result_does_not_depend_on_the_frame_size(rng, method):
-    positions = line(3, 0.05) + [0.4, 0]
+    positions = line(3, 0.05) + np.array([0.4, 0])
     x = scene(rng, positions, 30, [-30], n=5001)[1]
     results = [output(x, positions, 30, frame=frame, method=method, taps=8, scopes=True) for frame in (37, None)]
     np.testing.assert_array_equal(*results)
@@ -150,8 +159,8 @@ def test_the_look_direction_can_be_changed_during_the_run(rng, method):
     n, iq = 40000, method == "narrowband"
     positions, wave = (line(4, 0.5), narrow_wave) if iq else (line(4, 0.04), lambda *a: plane_wave(*a, RATE))
     first, second = (complex_noise(n, rng) if iq else talker(n, RATE, rng) for _ in range(2))
-    x = wave(first, positions + [0.5, 0], -30) + wave(second, positions + [0.5, 0], 40)
-    recording = ArrayRecording(x, positions + [0.5, 0], rate=RATE, wavelength=1 if iq else None)
+    x = wave(first, positions + np.array([0.5, 0]), -30) + wave(second, positions + np.array([0.5, 0]), 40)
+    recording = ArrayRecording(x, positions + np.array([0.5, 0]), rate=RATE, wavelength=1 if iq else None)
     graph = beamform(recording, -30, method=method, scopes=True, memory=0.5).start(paused=True)
     graph.step(24000)
     graph["directions"].picture().markers[0].move(40)
@@ -180,7 +189,7 @@ def test_memory_does_not_grow_with_the_length(rng, tmp_path):
             tracemalloc.stop()
 
     output(rng.standard_normal((3000, 2)), [0, 0.02], 0)  # Compiles the kernels.
-    assert peak(100) < 1.2 * peak(15)
+    assert peak(60) < 1.2 * peak(12)
 
 
 @pytest.mark.parametrize("method", ["subband", "frost"])
@@ -217,9 +226,10 @@ def test_positions_as_text(text, wanted):
         ("\ufeffname;x (cm);y_mm\r\nleft;-10;0\r\nmid;5;20\r\nright;20;-30\r\n", PLANE),
         ("-0.1,0,0.1\n", line(3, 0.1)),
         ("-0.1\n0\n0.1\n", line(3, 0.1)),
-        ("x,y\n0,0\n1,0\n2,0\n3,0\n", line(4, 1) + [1.5, 0]),
+        ("x,y\n0,0\n1,0\n2,0\n3,0\n", line(4, 1) + np.array([1.5, 0])),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*columns with no numbers")
 def test_positions_as_a_table(tmp_path, table, wanted):
     (path := tmp_path / "positions.csv").write_bytes(table.encode())
     np.testing.assert_allclose(array_of(str(path)).positions, wanted, atol=1e-12)

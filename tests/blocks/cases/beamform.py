@@ -1,9 +1,9 @@
 import numpy as np
-from arrays import complex_noise, line, narrow_wave
-from jig import Case, signal
 from scipy.signal import ShortTimeFFT, get_window
 
+from arrays import complex_noise, line, narrow_wave
 from corrflow import blocks, dsp
+from jig import Case, signal
 
 x, wide, single = signal(), signal(channels=3), signal(channels=2, dtype=np.complex64)
 
@@ -33,7 +33,9 @@ CASES = [
     Case(lambda: blocks.STFT(16), [x], spectra),
     Case(lambda: blocks.STFT(16), [single], spectra, tolerance=1e-6),
     Case(lambda: blocks.ISTFT(16, length=200), [spectra(wide)], lambda _: wide),
-    Case(lambda: blocks.ISTFT(16, real=False), [spectra(single).astype(np.complex64)], lambda _: single, tolerance=1e-6),
+    Case(
+        lambda: blocks.ISTFT(16, real=False), [spectra(single).astype(np.complex64)], lambda _: single, tolerance=1e-6
+    ),
     Case(lambda: blocks.Align(-3), [single], lambda a: np.vstack([a[3:], np.zeros((3, 2))])),
     Case(
         lambda: blocks.Align([2.3, -7.5]),
