@@ -20,6 +20,7 @@ from .window import Window
 # Seconds. The window lets go of Python's lock many times in one redraw. With Python's usual 5 ms, it would wait that
 # long each time for a block that is written in plain Python.
 _SWITCH_INTERVAL = 0.0005
+_OVER = ("finished", "failed")
 _LAYOUT_MS = 120  # Time for the cards to find their sizes before a screenshot.
 
 
@@ -31,21 +32,25 @@ def run_window(
     job: bool,
 ) -> None:
     """Do the work of `gui.show`."""
-    start_qt()
+    ours = QApplication.instance() is None
+    unseen = start_qt().platformName() == "offscreen"
+    closes_itself = bool(screenshot) or (ours and unseen)  # Nobody could close it.
     window, loop = Window(transport, command, job), QEventLoop()
     window.resize(QSize(*size) if size else QSize(1280, 720) if screenshot else window.sizeHint())
-    if QApplication.platformName() == "offscreen":
+    if unseen:
         window.move(40, 40)  # Clear of the imaginary pointer, which would light a button.
     window.closed.connect(loop.quit)
     interrupts: list[int] = []
     watch = QTimer(window, interval=_LAYOUT_MS)
-    watch.timeout.connect(lambda: loop.quit() if interrupts or (screenshot and _at_rest(transport)) else None)
+    watch.timeout.connect(lambda: loop.quit() if interrupts or (closes_itself and transport.state in _OVER) else None)
     failed = True
     try:
         with _catching_signals(interrupts.append), _switching_often():
             window.show()
             QApplication.processEvents()  # The window appears before any kernel begins to compile.
             transport.begin()
+            if screenshot and transport.state == "paused":
+                transport.run()
             watch.start()
             if window.isVisible():
                 loop.exec()
@@ -54,7 +59,7 @@ def run_window(
                 _photograph(window, screenshot)
         failed = False
     finally:
-        unfinished = transport.state in ("running", "paused")
+        unfinished = transport.state not in _OVER
         window.close()
         QApplication.processEvents()  # The window goes at once, even if a block is slow to stop.
         transport.close(abort=failed or bool(interrupts) or (job and unfinished))
@@ -78,10 +83,6 @@ def start_qt() -> QApplication:
     app.styleHints().setColorScheme(Qt.ColorScheme.Light)
     app.setQuitOnLastWindowClosed(False)
     return app
-
-
-def _at_rest(transport: Transport) -> bool:
-    return transport.state != "running"
 
 
 def _photograph(window: Window, path: Path) -> None:

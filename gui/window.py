@@ -62,7 +62,7 @@ class Window(QMainWindow):
         self._blocks = self.graph.blocks
         self.scopes = [self._card_for(block) for block in self._blocks if isinstance(block, blocks.Scope)]
         self._watching: dict[tuple[Port, str], ScopeCard] = {}
-        self._frames, self._notice = 0, ""
+        self._job, self._frames, self._notice = job, 0, ""
         self._build_desk()
         self._build_panel()
         self._build_toolbar(job, copyable=not job or command is not None)
@@ -179,6 +179,8 @@ class Window(QMainWindow):
             self.diagram.refresh(troubled)
 
     def _hint(self) -> str:
+        if self._job and self.transport.state == "finished":
+            return "The job is done. Close the window to see its report."
         if not self.diagram.visibleRegion().isEmpty():
             return "Click a stream to watch it; right-click for other scopes. Percentages are shares of recent time."
         if any(pin.marker.move for card in self.scopes if card.view.plot for pin in card.view.plot.pins):

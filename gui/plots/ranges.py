@@ -29,10 +29,10 @@ class Range:
         self._fitted = False
         self._slack = 0
 
-    def take(self, limits: Span) -> None:
+    def take(self, limits: Span, exact: bool) -> None:
         """Use the limits that the picture gives. Once they have moved, they are covered as data would be."""
         if self._fitted or self._limits not in (None, limits):
-            self.fit(*limits)
+            self.fit(*limits, exact)
         else:
             self.span = self._limits = limits
 

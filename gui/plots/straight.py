@@ -76,7 +76,7 @@ class StraightPlot(Plot):
                 # A zoomed view keeps its origin when the graph pauses, or the curves would leave it.
                 tracked.take_time(axis.limits, settled and not self.zoomed)
             elif axis.limits:
-                tracked.take(axis.limits)
+                tracked.take(axis.limits, settled)
             else:
                 also = [marker.position for marker in picture.markers if marker.axis == name]
                 also += [0.0] if name == "y" and any(curve.style == "stems" for curve in curves) else []

@@ -101,6 +101,18 @@ def test_with_no_display_the_command_saves_pictures_and_never_loads_qt(tmp_path)
     assert list(tmp_path.glob("*/*.png"))
 
 
+def test_a_window_that_nobody_can_see_closes_at_the_end():
+    code = (
+        "from corrflow import blocks, gui, runtime\n"
+        "sink = blocks.VectorSink()\n"
+        "gui.show(runtime.Flowgraph().connect(blocks.VectorSource([1, 2]), sink), job=True)\n"
+        "print(sink.data)"
+    )
+    env = BARE | {"QT_QPA_PLATFORM": "offscreen"}
+    run = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True, timeout=120)
+    assert (run.returncode, run.stdout) == (0, "[1. 2.]\n")
+
+
 @linux_only
 def test_a_real_window_is_steered_with_a_real_mouse(xvfb):
     env = BARE | {"DISPLAY": xvfb, "QT_QPA_PLATFORM": "xcb"}
