@@ -328,13 +328,12 @@ class AdaptiveFilter(Block):
     def _divergence(self, x: Frame) -> DivergenceError:
         assert self._engine is not None
         sample = self.position + len(x) - (self._count("count") - self._count("diverged_at"))
+        start = f"{self.name} diverged at sample {sample}"
+        if (given := self._applied.get("step", "auto")) == "auto":
+            return DivergenceError(f"{start}: its output overflowed; bring x and d nearer to 1 in size", sample)
         step = float(f"{self._stable_step(self._engine):.1g}")
-        return DivergenceError(
-            f"{self.name} diverged at sample {sample}: step={getattr(self, 'step', None)} is too large for this input; "
-            f"try step={step:g} or step='auto'",
-            sample,
-            step,
-        )
+        advice = f"step={given:g} is too large for this input; try step={step:g} or step='auto'"
+        return DivergenceError(f"{start}: {advice}", sample, step)
 
     def _stable_step(self, engine: Engine) -> float:
         """Hook: a step well inside the stable range. This one is for the filters whose step is normalised."""

@@ -19,7 +19,8 @@ class _Gradient(AdaptiveFilter):
     normalized = Parameter(False, "Divide the step by ‖Px‖² + δ, so that any step below 2 is stable.")
 
     def _stable_step(self, engine: Engine) -> float:
-        return super()._stable_step(engine) if self.normalized else 0.1 / float(engine.state["power"][0])
+        power = float(engine.state["power"][0])  # ‖x‖² where it diverged.
+        return 0.1 / power if power and not self.normalized else super()._stable_step(engine)
 
 
 class CLMS(_Gradient):

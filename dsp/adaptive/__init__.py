@@ -8,5 +8,9 @@ and u = Px is the part of x that can move the weights. g is the weight that the 
     projection                P, in O(MK) or O(M)
     weighting, automatic      g, and the running estimates behind the "auto" settings
     guards                    bad samples, divergence and the bound on the norm
-    vectors, records          what the kernels are made of
+    window                    the regressor, and the record of the weights
+    vectors, lanes            the SIMD arithmetic that the kernels are written in
+    records, denormals        the scalars shared with Python, and the processor's mode
+
+Numba's cache notices a change only in a kernel's own file: after editing a helper, delete `__pycache__` here.
 """

@@ -1,4 +1,4 @@
-"""CAP and CAPMCC: w ← w + η U (UᴴU + δI)⁻¹ (g e*), where U = PX holds the newest `order` regressors."""
+"""CAP and CAPMCC: w ← w + η U (UᴴU + δI)⁻¹ (g e*), where U = PX and X is the newest regressors."""
 
 from __future__ import annotations
 

@@ -57,10 +57,9 @@ def _follow(level: Any, value: float, rate: float, rise_after: float, fall_after
         level.run = min(level.run, 0) - 1
     else:
         level.run = 0
-    if level.run > rise_after:
-        level.value *= 2
-    elif level.run < -fall_after:
-        level.value *= 0.5
+    if level.run > rise_after or level.run < -fall_after:
+        level.value *= 2 if level.run > 0 else 0.5
+        level.seen = _FIRST_SAMPLES + 1  # So it moves as freely as at the start, for the rest of the way.
     else:
         if level.seen * rate < 3:
             rate = 3 / level.seen
@@ -143,20 +142,24 @@ def review_step(how: Any, now: Any, w: Any, anchor: Any, last: Any) -> None:
 
 
 @inline
-def forgetting_now(how: Any, now: Any, excitation: float, admitted: float) -> float:
-    """λ for this sample, given its trusted ‖u‖² and g‖u‖².
+def forgetting_now(how: Any, now: Any, excitation: float, admitted: float, sharpness: float) -> float:
+    """λ for this sample, given its trusted ‖u‖², g‖u‖² and 1/σ².
 
     Until a recursive filter has seen more samples than it has weights, it cannot tell an outlier, and fits it. With an
-    automatic σ it therefore starts with a short memory, and does so again if the input swamps all that it has seen.
+    automatic σ it therefore starts with a short memory, which it keeps for as long as σ goes on falling. It starts so
+    again if the input swamps all that it has seen.
     """
     if not how.auto_sigma:
         return how.forgetting
     memory = 8 + 1.5 * how.free
     if now.gathered < excitation:
-        now.warming = int(6 * memory)
+        now.warming, now.bluntest = int(5 * memory), math.inf
     forgetting = how.forgetting
     if now.warming > 0 and excitation > 0:
         now.warming -= 1
+        now.bluntest = min(now.bluntest, sharpness)
+        if sharpness > 8 * now.bluntest:
+            now.warming, now.bluntest = max(now.warming, int(3 * memory)), sharpness
         forgetting = min(forgetting, 1 - 1 / memory)
     now.gathered = forgetting * now.gathered + admitted
     return forgetting

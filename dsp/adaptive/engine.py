@@ -10,9 +10,9 @@ import numpy as np
 
 from ..constraints import Constraint
 from .automatic import FIRST_PACE
+from .lanes import LANES
 from .records import ANCHOR, LAST, LEVEL, QUIESCENT, SETTINGS, STATE, WEIGHTS
 from .vectors import (
-    LANES,
     Array,
     joined,
     padded,

@@ -47,8 +47,8 @@ def examine(how: Any, now: Any, w: Any, q: Any, x: Any, d: Any, y: Any, sample: 
         now.peak = max(now.peak, squared(d), explained if explained < math.inf else 0.0)
         now.alarm = min(_MARGIN * now.peak, how.ceiling)
         return y, True
-    if not squared(dot(w, q, size)) < math.inf:
-        now.diverged_at = sample
+    if squared(d) <= how.ceiling and energy(x, size) < math.inf and not energy(w, size) <= energy(x, size):
+        now.diverged_at, now.power = sample, energy(x, size)
         copy(w, q, size)
     else:
         now.skipped += 1

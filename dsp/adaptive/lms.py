@@ -1,4 +1,4 @@
-"""CLMS and CMCC: w ← P[w + η g e* x] + q, computed as w ← w + η g e* u."""
+"""CLMS and CMCC: w ← P[w + η g e* x] + q, which is computed as w ← w + η g e* u."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ from .automatic import observe, regulariser, review_step
 from .denormals import flush_denormals, restore_denormals
 from .engine import Engine
 from .guards import confine, diverges, examine, ordinary, output
+from .lanes import LANES
 from .projection import columns_of, project, project_dense, projection, reproject, reprojects
 from .records import ANCHOR, LAST, QUIESCENT, SCRATCH, WEIGHTS
 from .vectors import (
-    LANES,
     Array,
     add,
     at,

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..constraints import Constraint
 from ..jit import inline
+from .lanes import LANES
 from .vectors import (
-    LANES,
     Array,
     add,
     at,

@@ -53,6 +53,7 @@ STATE = np.dtype(
         ("slot", "i8"),  # Affine projection: where the next regressor goes.
         ("gathered", "f8"),  # Recursive filters: Σ λⁿ⁻ⁱ g‖u‖², and the samples of warming up that are left.
         ("warming", "i8"),
+        ("bluntest", "f8"),  # The lowest 1/σ² since the warm-up was last extended.
     ],
     align=True,
 )

@@ -19,10 +19,10 @@ from .automatic import forgetting_now, observe
 from .denormals import flush_denormals, restore_denormals
 from .engine import Engine
 from .guards import output
+from .lanes import LANES
 from .projection import reprojects, shared
 from .records import LAST, QUIESCENT, SCRATCH, WEIGHTS
 from .vectors import (
-    LANES,
     Array,
     add,
     at,
@@ -49,7 +49,7 @@ _CONDITION = 1e10  # The cap on D, over 1/‖u‖². Exact least squares is give
 _LARGEST = 1e300
 _MOST_DOSES = 8
 _PRIOR = 0.01  # The automatic δ, over the power of the input.
-_REGRESSOR, _GAIN = SCRATCH, LAST  # These filters have no step, so its rows of the table are free.
+_GAIN = LAST  # These filters have no step, so its rows of the table are free.
 
 
 class RecursiveLeastSquares(Engine):
@@ -141,7 +141,7 @@ def recursive_least_squares(
     size, free, stride, channels, count = how.size, how.free, how.stride, how.channels, now.count
     rows, N, U, D = vector(table, d), vector(null, d), vector(upper, d), pointer(diagonal)
     w, q = at(rows, WEIGHTS * stride), at(rows, QUIESCENT * stride)
-    scratch, k = at(rows, _REGRESSOR * stride), at(rows, _GAIN * stride)
+    scratch, k = at(rows, SCRATCH * stride), at(rows, _GAIN * stride)
     x, due, row = at(vector(line, d), len(d) * channels), first_record(how, now, trace), 0
     for n in range(len(d)):
         x = u = at(x, -channels)
@@ -156,7 +156,7 @@ def recursive_least_squares(
             excitation, error = energy(u, free), squared(e_n)
             sharpness, trust = observe(how, now, levels, x, excitation, error)
             g = weigh(how, now, error, sharpness, trust) if trust > 0 else 0.0
-            _forget(how, now, U, D, trust * excitation, g * excitation)
+            _forget(how, now, U, D, trust * excitation, g * excitation, sharpness)
             if g > 0:
                 step = times(e_n.conjugate(), g / _absorb(U, D, u, g, k, free))
                 _move(how, w, step, N, k)
@@ -172,7 +172,7 @@ def recursive_least_squares(
 
 
 @routine
-def _forget(how: Any, now: Any, U: Any, D: Any, excitation: float, admitted: float) -> None:
+def _forget(how: Any, now: Any, U: Any, D: Any, excitation: float, admitted: float, sharpness: float) -> None:
     """S ← S/λ, up to the cap. The first call that can sets S = I/δ."""
     if D[0] == 0:
         if how.auto_delta and excitation == 0:
@@ -182,7 +182,7 @@ def _forget(how: Any, now: Any, U: Any, D: Any, excitation: float, admitted: flo
         for j in range(how.free):
             put(column, j, 1.0)
             D[j], column = 1 / delta, _next_column(column, j)
-    growth = 1 / forgetting_now(how, now, excitation, admitted)
+    growth = 1 / forgetting_now(how, now, excitation, admitted, sharpness)
     cap = min(_CONDITION / now.power, _LARGEST)
     for j in range(how.free):
         D[j] = min(D[j] * growth, cap)

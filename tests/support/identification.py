@@ -50,3 +50,28 @@ def settled(curve):
 def misfit(w, true):
     """‖w − true‖² / ‖true‖² in dB."""
     return 10 * np.log10(np.sum(np.abs(w - true) ** 2) / np.sum(np.abs(true) ** 2) + 1e-300)
+
+
+def width_contest(draw, noise, widths, runs=12, samples=6000):
+    """The settled MSD in dB of CMCC with sigma="auto", and with each fixed width (None: CLMS) at the same speed.
+
+    Speed is the sample at which the mean learning curve has come 90% of the way from its start to where the automatic
+    filter settles. The step for each width is found by bisection; one that never gets there scores infinity.
+    """
+    constraint, records = experiment(draw, noise, runs, samples)
+    automatic = learning_curve(blocks.CMCC, constraint, records, step=0.002 if noise == "laplace" else 0.012)
+    goal = 0.1 * automatic[0] + 0.9 * automatic[-1000:].mean()
+    deadline = np.argmax(automatic < goal) + 1
+    starts, scores = [(x[:deadline], d[:deadline]) for x, d in records], []
+    for width in widths:
+        kind, settings = (blocks.CLMS, {}) if width is None else (blocks.CMCC, {"sigma": width})
+        settings["on_divergence"], step = "mark", 5e-4
+        while step < 1 and not learning_curve(kind, constraint, starts, step=step, **settings).min() < goal:
+            step *= 2
+        slow = step / 2
+        for _ in range(4 if step < 1 else 0):
+            middle = np.sqrt(slow * step)
+            in_time = learning_curve(kind, constraint, starts, step=middle, **settings).min() < goal
+            slow, step = (slow, middle) if in_time else (middle, step)
+        scores.append(settled(learning_curve(kind, constraint, records, step=step, **settings)) if step < 1 else np.inf)
+    return settled(automatic), scores

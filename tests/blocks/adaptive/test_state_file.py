@@ -150,7 +150,7 @@ def test_a_failed_save_keeps_the_old_file(saved, monkeypatch):
 
     before = saved.read_bytes()
     monkeypatch.setattr(np, "savez_compressed", full_disk)
-    with pytest.raises(OSError, match="state.npz"):
+    with pytest.raises(OSError, match=r"state\.npz"):
         blocks.CLMS().save(saved)
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
