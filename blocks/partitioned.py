@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
+from concurrent.futures import Future
 from typing import Any, Self
 
 import numpy as np
@@ -14,10 +16,12 @@ from ..dsp.cancellation.partitioned import SIGMA, PartitionedFilter
 from ..dsp.cancellation.survey import Survey, block_for
 from ..runtime import Block, Frame, Parameter, Stream
 from ..runtime.stream import whole
+from .adaptive.archive import PathLike, read_state, write_state
 
 __all__ = ["FDMCC"]
 
 MOST_TAPS, MOST_REFERENCES, MOST_WEIGHTS, LONGEST_DELAY = 2**18, 32, 2**21, 2**24
+_MOST_PARTITIONS = 4096
 
 
 class FDMCC(Block):
@@ -61,6 +65,7 @@ class FDMCC(Block):
 
     _canceller: Canceller | None = None
     _survey: Survey | None = None
+    _loaded: Canceller | None = None
 
     def __init__(
         self,
@@ -119,6 +124,43 @@ class FDMCC(Block):
         """The frequency of d less that of x, in cycles a sample."""
         return float(self._canceller.carrier.motion[1]) / math.tau if self._canceller else 0.0
 
+    def save(self, path: PathLike) -> None:
+        """Write the settings and the whole state to a file, from which `load` resumes exactly."""
+        if (canceller := self._canceller) is None:
+            raise ValueError(f"{self.name} has seen no samples, so it has no state to save")
+        state: Future[dict[str, Frame]] = Future()
+        self._between_frames(lambda: state.set_result(canceller.state()))
+        settings = {"taps": self.taps, "block": canceller.filter.block, "delay": canceller.delays}
+        settings |= {"follow": canceller.follows, "sigma": self.sigma, "frozen": self.frozen}
+        write_state(path, "FDMCC", settings, state.result())
+
+    def load(self, path: PathLike) -> Self:
+        """Take the settings and the state that a filter with as many taps saved. Returns this filter."""
+        saved = read_state(path)
+        saved.require_kind("FDMCC")
+        try:
+            other, window = FDMCC(**saved.settings), saved.arrays["filter.window"]
+            other.setup(Stream(window.dtype, len(window)), Stream(window.dtype))
+            assert other._canceller is not None
+            other._canceller.restore(saved.arrays)
+        except (KeyError, TypeError, ValueError) as error:
+            raise saved.damaged(error) from error
+        if other.taps != self.taps:
+            raise ValueError(f"{path}: it has taps={other.taps}, but {self.name} has taps={self.taps}")
+        if self.input_streams:
+            _check_kind(other._canceller, *self.input_streams)  # type: ignore[arg-type]
+        self.sigma, self.frozen = other.sigma, other.frozen
+
+        def take() -> None:
+            self._loaded, self._canceller = other._canceller, copy.deepcopy(other._canceller)
+
+        self._between_frames(take)
+        return self
+
+    def reset(self) -> None:
+        """Forget all that was learned."""
+        self._loaded = self._canceller = None
+
     def report(self) -> dict[str, Any]:
         return {"skipped": self.skipped} if self.skipped else {}
 
@@ -130,16 +172,10 @@ class FDMCC(Block):
         check_size(self.taps, x.width)
         if len(self._delays) not in (1, x.width):
             raise ValueError(f"it has {len(self._delays)} delays for the {x.width} channels of x")
-        survey, is_complex = self._survey, x.is_complex or d.is_complex
-        core = PartitionedFilter(self.taps, self.block or block_for(d.rate or x.rate), x.width, is_complex)
-        doubt = 1e-4
-        if survey and survey.response is not None and survey.variance is not None:
-            core.start_from(survey.response, survey.variance)
-            doubt = 2e-6
-        delays = self._delays * (x.width // len(self._delays))
-        alignment = Alignment(delays, self._drift, survey.alignment.carrier if survey else 0.0)
-        self._canceller, self.skipped = Canceller(core, alignment, doubt if self.follow else None), 0
-        self._stream = Stream(d.complex_dtype if is_complex else d.dtype)
+        self._stream = Stream(d.complex_dtype if x.is_complex else d.dtype)
+        if self._loaded:
+            _check_kind(self._loaded, x, d)
+        self._canceller, self.skipped = copy.deepcopy(self._loaded) or self._fresh(x, d), 0
         return self._stream, self._stream
 
     def work(self, x: Frame, d: Frame) -> tuple[Frame, Frame]:
@@ -150,10 +186,31 @@ class FDMCC(Block):
     def flush(self) -> tuple[Frame, Frame]:
         return self._push(np.zeros((0, len(self.delay))), np.zeros(0), last=True)
 
+    def _fresh(self, x: Stream, d: Stream) -> Canceller:
+        block = self.block or block_for(d.rate or x.rate)
+        if self.taps > _MOST_PARTITIONS * block:
+            raise ValueError(
+                f"{self.taps} taps in blocks of {block} make over {_MOST_PARTITIONS} partitions; lengthen block"
+            )
+        core, survey, doubt = PartitionedFilter(self.taps, block, x.width, self._stream.is_complex), self._survey, 1e-4
+        if survey and survey.response is not None and survey.variance is not None:
+            core.start_from(survey.response, survey.variance)
+            doubt = 2e-6
+        delays = self._delays * (x.width // len(self._delays))
+        alignment = Alignment(delays, self._drift, survey.alignment.carrier if survey else 0.0)
+        return Canceller(core, alignment, doubt if self.follow else None)
+
     def _push(self, x: Frame, d: Frame, last: bool) -> tuple[Frame, Frame]:
         assert self._canceller is not None
         y, e = self._canceller.push(x, d, self.sigma, not self.frozen, last)
         return y.astype(self._stream.dtype), e.astype(self._stream.dtype)
+
+
+def _check_kind(saved: Canceller, x: Stream, d: Stream) -> None:
+    is_complex = saved.filter.transform.is_complex
+    if (len(saved.delays), is_complex) != (x.width, x.is_complex or d.is_complex):
+        kind = "complex" if is_complex else "real"
+        raise ValueError(f"the saved state is for {kind} samples and {len(saved.delays)} channels of x")
 
 
 def check_size(taps: int, channels: int) -> None:

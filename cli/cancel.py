@@ -8,6 +8,8 @@ import re
 from pathlib import Path
 from typing import Any
 
+from tqdm import tqdm
+
 from .. import blocks
 from ..blocks.files import check_output
 from ..blocks.scopes.saving import PICTURE_FORMATS
@@ -52,18 +54,19 @@ def main(args: argparse.Namespace) -> None:
         if args.plot.suffix.lower() not in PICTURE_FORMATS:
             raise ValueError(f"{args.plot}: a picture's name must end in {', '.join(PICTURE_FORMATS)}")
     references, mixture = _sources(args.files, args.x, args.d, reading_options(args))
-    graph = cancel(
-        references,
-        mixture,
-        args.out or blocks.NullSink(),
-        method=args.method,
-        taps=_samples("--taps", args.taps, mixture),
-        delay=_samples("--delay", args.delay, mixture),
-        max_delay=_samples("--max-delay", args.max_delay, mixture),
-        drift=None if args.drift is None else args.drift * 1e-6,
-        store=args.store,
-        scopes=bool(args.plot or args.live),
-    )
+    with tqdm(desc="cancel: finding the delay and the response", bar_format="{desc}", disable=None, leave=False):
+        graph = cancel(
+            references,
+            mixture,
+            args.out or blocks.NullSink(),
+            method=args.method,
+            taps=_samples("--taps", args.taps, mixture),
+            delay=_samples("--delay", args.delay, mixture),
+            max_delay=_samples("--max-delay", args.max_delay, mixture),
+            drift=None if args.drift is None else args.drift * 1e-6,
+            store=args.store,
+            scopes=bool(args.plot or args.live),
+        )
     run_job(graph, args.live)
     result = {"out": args.out, **graph.summary(), "clipped": graph.output.report().get("clipped", 0)}
     for name, channel in zip(mixture.names, result["channels"], strict=True):

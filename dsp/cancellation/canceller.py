@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 import math
 
 import numpy as np
 
 from .clock import FASTEST_DRIFT, REACH, Alignment, Loop, read_at
-from .frames import TINY, Array
+from .frames import Array
 from .partitioned import PartitionedFilter
 
 
@@ -26,7 +27,7 @@ class Canceller:
         self.carrier = Loop(alignment.carrier, doubt or 0, filter.block)
         self.x = np.zeros((len(self.delays), 0), filter.window.dtype)
         self.d = np.zeros(0, filter.window.dtype)
-        self.counts = np.zeros(2, np.int64)  # Samples dropped from the front of x, and of d.
+        self.counts = np.zeros(3, np.int64)  # Samples dropped from the front of x and of d, and those of d given early.
 
     @property
     def delay_change(self) -> float:
@@ -61,24 +62,32 @@ class Canceller:
             setattr(self._parts()[part], name, state[key].copy())
 
     def push(self, x: Array, d: Array, sigma: float, adapt: bool = True, last: bool = False) -> tuple[Array, Array]:
-        """Add references, shape (samples, references), and mixture. Returns the explained part and the rest."""
-        block = self.filter.block
+        """Add references, shape (samples, references), and mixture. Returns the explained part and the rest.
+
+        With `last`, it returns all that it holds. A copy works that out, so the stream can still be carried on.
+        """
         self.x = np.concatenate([self.x, np.where(np.isfinite(x), x, 0).T], axis=1)
-        self.d = np.concatenate([self.d, d])
-        parts, done = [self.d[:0]], 0
+        self.d = mixture = np.concatenate([self.d, d])
+        y, given = self._drain(sigma, adapt, last=False), int(self.counts[2])
+        self.counts[2] = len(self.d) if last else max(given - len(y), 0)
+        if last and len(self.d):
+            y = np.concatenate([y, copy.deepcopy(self)._drain(sigma, adapt, last=True)])
+        return y[given:], (mixture[: len(y)] - y)[given:]
+
+    def _drain(self, sigma: float, adapt: bool, last: bool) -> Array:
+        block, parts, done = self.filter.block, [self.d[:0]], 0
         while done < len(self.d) and (last or (done + block <= len(self.d) and self._has_arrived())):
             mixture = self.d[done : done + block]
             if len(mixture) < block:
                 mixture = np.concatenate([mixture, np.full(block - len(mixture), np.nan)])
             parts.append(self._step(mixture, sigma, adapt))
             done += block
-        y = np.concatenate(parts)[: len(self.d)]
-        e, self.d = self.d[: len(y)] - y, self.d[len(y) :]
+        y, self.d = np.concatenate(parts)[: len(self.d)], self.d[done:]
         if self.counts[1]:
             spent = min(max(self._place() - max(self.delays) - REACH - 1, 0), self.x.shape[1])
             self.x = self.x[:, spent:]
             self.counts[0] += spent
-        return y, e
+        return y
 
     def _parts(self) -> dict[str, object]:
         return {"queue": self, "filter": self.filter, "clock": self.clock, "carrier": self.carrier}
@@ -98,13 +107,9 @@ class Canceller:
     def _step(self, d: Array, sigma: float, adapt: bool) -> Array:
         block, place = self.filter.block, self._place()
         if not self.counts[1]:  # References that start before the mixture already echo in its first samples.
+            drift, carrier = float(self.clock.motion[1]), float(self.carrier.motion[1])
             for back in range(self.filter.spectra.shape[1] * block, 0, -block):
-                self._take(
-                    -back,
-                    self.clock.motion[1] * back,
-                    self.clock.motion[1],
-                    *self.carrier.motion[1] * np.array([-back, 1]),
-                )
+                self._take(-back, drift * back, drift, -carrier * back, carrier)
         delay, drift = self.clock.advance()
         self._take(place, -delay - math.floor(-delay), drift, *self.carrier.advance())
         y = self.filter.explain(d, sigma, adapt)
@@ -112,7 +117,7 @@ class Canceller:
         if self.follows:
             # Only a signal with nothing but low frequencies, such as hum, has much more to say on phase than on delay.
             # The mains are a far looser clock than a crystal.
-            looseness = min(max(self.filter.phase[1] / (self.filter.timing[1] + TINY) / 4, 1), 300)
+            looseness = min(max(self.filter.phase[1] / (8 * self.filter.timing[1] + 0.01), 1), 300)
             self.clock.correct(*self.filter.timing, looseness)
             self.clock.motion[1] = min(max(self.clock.motion[1], -FASTEST_DRIFT), FASTEST_DRIFT)
             if self.x.dtype.kind == "c":

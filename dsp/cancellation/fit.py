@@ -101,7 +101,7 @@ class Fit:
         echo = self._filter(self.response)
         cells, error = spectra.analyse(echo, hop), spectra.analyse((self.d - echo) * self.known, hop)
         times = np.arange(len(cells)) * float(hop)
-        changes = {"drift": -1j * spectra.frequencies(2 * hop) * cells}
+        changes = {"drift": spectra.analyse(self._filter(self.response, -1j * spectra.frequencies(self.size)), hop)}
         if spectra.is_complex:
             changes["carrier"] = 1j * cells
         alignment, late, turned = self.alignment, 0.0, 0.0
@@ -138,8 +138,10 @@ class Fit:
             x *= np.exp(1j * alignment.carrier * (np.arange(self.size) - self.taps))
         self._x = self.spectra.forward(x.astype(self.d.dtype))
 
-    def _filter(self, response: Array) -> Array:
+    def _filter(self, response: Array, then: Array | None = None) -> Array:
         product = (self._x * self.spectra.forward(response, self.size)).sum(axis=0)
+        if then is not None:
+            product *= then
         return self.spectra.inverse(product, self.size)[self.taps :][: len(self.d)] * self.known
 
     def _correlate(self, error: Array) -> Array:

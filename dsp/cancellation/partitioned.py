@@ -38,8 +38,7 @@ class PartitionedFilter:
 
     def __init__(self, taps: int, block: int, references: int, is_complex: bool) -> None:
         self.taps, self.block, self.transform = taps, block, Spectra(is_complex)
-        self._frequencies = self.transform.frequencies(2 * block)
-        partitions, bins = -(-taps // block), len(self._frequencies)
+        partitions, bins = -(-taps // block), 2 * block if is_complex else block + 1
         self._kept = np.zeros((partitions, 2 * block))
         self._kept[:, :block] = (np.arange(partitions * block) < taps).reshape(partitions, block)
         self._profile = 0.7 ** np.maximum(np.arange(partitions) - 2, 0) + 1e-3
@@ -78,7 +77,7 @@ class PartitionedFilter:
         self.variance[_STEADY] *= 0.1  # It is about to see the same samples again, and can add little.
         self.assumed[:] = -1
         self.blend[_STEADY] = 1
-        self.sums[_WHOLE, :2] = len(self._frequencies)
+        self.sums[_WHOLE, :2] = self.noise.shape[1]
 
     def take(self, x: Array) -> None:
         """Take in the references' next block, shape (references, block)."""
@@ -120,20 +119,24 @@ class PartitionedFilter:
         return -int(self.counts[0]) % self.spectra.shape[1]
 
     def _learn(self, d: Array, estimates: Array, doubt: Array, path: Array, sigma: float) -> None:
-        rows = np.zeros((4, 2 * self.block), self.window.dtype)
+        rows = np.zeros((5, 2 * self.block), self.window.dtype)
         signals = rows[:, self.block :]
-        signals[:2], signals[2], signals[3] = d - estimates, estimates[_STEADY], d
+        signals[:2], signals[2], signals[4] = d - estimates, estimates[_STEADY], d
+        # What one more sample of delay would add. Taken in frequency, it would mistake the frame's edges for treble.
+        signals[3, 1:-1] = (signals[2, :-2] - signals[2, 2:]) / 2 * (signals[2, :-2] != 0) * (signals[2, 2:] != 0)
         signals *= _click_kernel(signals[:2], estimates, sigma)
-        steady, quick, _, untouched = np.vecdot(signals, signals).real.tolist()
-        cells = self.transform.forward(rows[:3])
+        steady, quick, _, _, untouched = np.vecdot(signals, signals).real.tolist()
+        cells = self.transform.forward(rows[:4])
         errors, echo = cells[:2], cells[2]
         level, gain = np.empty((2, *self.noise.shape))
         steps.weigh(errors, doubt, float(sigma), self.noise, level, gain)
         growth = self._growth(min(steady, quick, untouched) / self.block, path)
-        steps.update(self.spectra, self._newest, self.weights, self.variance, gain, errors, self._profile, growth, self.moved)
+        steps.update(
+            self.spectra, self._newest, self.weights, self.variance, gain, errors, self._profile, growth, self.moved
+        )
         self._project()
-        clocks = steps.measure_clocks(errors[_STEADY], echo, level[_STEADY], self.noise[_STEADY], self._frequencies)
-        self.timing, self.phase = clocks[:2], clocks[2:]
+        self.timing = steps.measure(errors[_STEADY], cells[3], level[_STEADY], self.noise[_STEADY])
+        self.phase = steps.measure(errors[_STEADY], 1j * echo, level[_STEADY], self.noise[_STEADY])
         *products, advantage = steps.compare(errors, echo, level)
         self._choose(*products)
         self._rescue(advantage)
@@ -180,7 +183,7 @@ class PartitionedFilter:
 
     def _regress(self, which: int, along: float, size: float) -> float:
         """How much of a guess the target has held of late, given this block's ⟨guess, target⟩ and ⟨guess, guess⟩."""
-        old, size, enough = self.sums[which].tolist(), max(size, 0.0), len(self._frequencies) / 2
+        old, size, enough = self.sums[which].tolist(), max(size, 0.0), self.noise.shape[1] / 2
         if which == _WHOLE and size > enough / 2 and along < 0.2 * size:
             old = [0.0] * 3  # The echo has stopped, and to subtract it any longer would put it back.
         # A block counts for only so much, or a spell of deep cancellation would take seconds to forget.

@@ -75,18 +75,15 @@ def update(
 
 
 @kernel
-def measure_clocks(error: Array, echo: Array, level: Array, noise: Array, frequencies: Array) -> tuple[float, ...]:
-    """The evidence and the information on a delay error, and then on a phase error."""
-    late = late_information = turned = turned_information = 0.0
+def measure(error: Array, change: Array, level: Array, noise: Array) -> tuple[float, float]:
+    """The evidence and the information on how much of `change` the error holds."""
+    evidence = information = 0.0
     for k in range(len(error)):
         # Neighbouring bins of a half-empty frame are not independent, hence the 4.
         weight = 1 / (4 * max(level[k], noise[k]))
-        turn, strength = weight * (echo[k].conjugate() * error[k]).imag, weight * (echo[k].conjugate() * echo[k]).real
-        late -= frequencies[k] * turn
-        late_information += frequencies[k] ** 2 * strength
-        turned += turn
-        turned_information += strength
-    return late, late_information, turned, turned_information
+        evidence += weight * (change[k].conjugate() * error[k]).real
+        information += weight * (change[k].real ** 2 + change[k].imag ** 2)
+    return evidence, information
 
 
 @kernel

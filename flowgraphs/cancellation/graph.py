@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 import os
 import warnings
 from collections.abc import Sequence
@@ -111,9 +112,10 @@ def cancel(
         scopes: add the waveforms, the spectra and the response to the levels.
     """
     method = _check_options(method, taps, delay, max_delay, drift)
-    listed = isinstance(reference, list | tuple) and reference and not np.isscalar(reference[0])
-    named = isinstance(reference, list | tuple) and reference and isinstance(reference[0], str)
-    sources = [source_of(item, rate) for item in (reference if listed or named else [reference])]  # type: ignore[union-attr]
+    # A list of numbers is one array; any other list is several recordings.
+    listed = isinstance(reference, list | tuple) and not all(isinstance(item, numbers.Number) for item in reference)
+    items: Any = reference if listed else [reference]
+    sources = [source_of(item, rate) for item in items]
     source = source_of(mixture, rate).named("mixture")
     stream = _check_recordings(sources, source)
     reach = int(min(max(2 * (stream.rate or 16000), 4096), 2**17) if max_delay is None else max_delay)
