@@ -331,11 +331,11 @@ class AdaptiveFilter(Block):
         start = f"{self.name} diverged at sample {sample}"
         if (given := self._applied.get("step", "auto")) == "auto":
             return DivergenceError(f"{start}: its output overflowed; bring x and d nearer to 1 in size", sample)
-        step = float(f"{self._stable_step(self._engine):.1g}")
+        step = float(f"{self._stable_step(self._engine, x):.1g}")
         advice = f"step={given:g} is too large for this input; try step={step:g} or step='auto'"
         return DivergenceError(f"{start}: {advice}", sample, step)
 
-    def _stable_step(self, engine: Engine) -> float:
+    def _stable_step(self, engine: Engine, x: Frame) -> float:
         """Hook: a step well inside the stable range. This one is for the filters whose step is normalised."""
         return 0.5
 

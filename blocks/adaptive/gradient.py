@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from typing import Unpack
 
+import numpy as np
+
 from ...dsp.adaptive.engine import Engine
 from ...dsp.adaptive.lms import LeastMeanSquares
 from ...dsp.constraints import Constraint
-from ...runtime import Parameter
+from ...runtime import Frame, Parameter
 from . import settings
 from .base import AdaptiveFilter, Options, Setting
 
@@ -18,9 +20,12 @@ class _Gradient(AdaptiveFilter):
     step = settings.step("The step η.", span=(1e-5, 1))
     normalized = Parameter(False, "Divide the step by ‖Px‖² + δ, so that any step below 2 is stable.")
 
-    def _stable_step(self, engine: Engine) -> float:
-        power = float(engine.state["power"][0])  # ‖x‖² where it diverged.
-        return 0.1 / power if power and not self.normalized else super()._stable_step(engine)
+    def _stable_step(self, engine: Engine, x: Frame) -> float:
+        # ‖x‖² where it diverged, or over the whole frame if that is more.
+        with np.errstate(over="ignore"):
+            mean = np.sum(np.abs(x[np.isfinite(x)]).astype(float) ** 2) * self.taps / len(x)
+        power = float(max(engine.state["power"][0], mean))
+        return 0.1 / power if power and not self.normalized else super()._stable_step(engine, x)
 
 
 class CLMS(_Gradient):

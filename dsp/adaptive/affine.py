@@ -37,7 +37,7 @@ from .vectors import (
 from .weighting import correntropy, weigh
 from .window import first_record, record
 
-_DEPENDENT = 1e-12  # A pivot below this share of its diagonal entry belongs to a regressor that repeats the others.
+_DEPENDENT = 1e-12  # A pivot below this share of its diagonal entry marks a regressor that repeats the others.
 
 
 class AffineProjection(Engine):

@@ -24,7 +24,7 @@ _SILENCE = 1e-290  # A smaller power has no usable reciprocal.
 _FIRST_SAMPLES = 5
 _RATE = 0.04  # A level moves by at most this share a sample...
 _PATIENCE = 16.0  # ...until this many samples in a row have been far off it on one side.
-_FAR_ABOVE, _FAR_BELOW = 9.0, 0.01
+_FAR_ABOVE, _FAR_BELOW = 9.0, 0.1
 _WIDTH = 3.5  # σ over the root of the error's level: 2.1 standard deviations of real Gaussian noise.
 _STRIKE = 60.0  # A sample's power over its level: 4.7 standard deviations.
 _LEVERAGE = 12.0  # The ‖u‖² that counts in full, over the level of a whole regressor.
@@ -89,7 +89,9 @@ def _observe(
         ordinary = _LEVERAGE * taps * inputs.value
         if ordinary > 0 and excitation > ordinary:
             trust = ordinary / excitation
-        if newest > _STRIKE * inputs.value and newest > 0.1 * excitation:
+        if inputs.run > _PATIENCE:  # It is no strike: the input has grown.
+            now.struck = 0
+        elif newest > _STRIKE * inputs.value and newest > 0.1 * excitation:
             now.struck = taps
         elif now.struck:
             now.struck -= 1

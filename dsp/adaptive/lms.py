@@ -98,7 +98,7 @@ def short_least_mean_squares(
 ) -> None:
     """The same for numeric settings and up to LANES weights, with w and u in registers.
 
-    Each sample waits for the last one's update, and in so short a filter a trip through memory is much of that wait.
+    Each sample waits for the last one's update, and in so short a filter a trip through memory is much of the wait.
     """
     mode, how, now = flush_denormals(), settings[0], state[0]
     size = (how.size - 1) % LANES + 1  # Unchanged, but the compiler now knows its range.

@@ -45,7 +45,7 @@ from .vectors import (
 from .weighting import weigh
 from .window import first_record, record
 
-_CONDITION = 1e10  # The cap on D, over 1/‖u‖². Exact least squares is given up only past this condition number.
+_CONDITION = 1e10  # The cap on D, over 1/‖u‖². Exact least squares is given up only beyond this condition number.
 _LARGEST = 1e300
 _MOST_DOSES = 8
 _PRIOR = 0.01  # The automatic δ, over the power of the input.

@@ -110,7 +110,7 @@ def test_divergence_is_raised_at_one_sample_whatever_the_frame_with_a_step_that_
             run(kind(**settings).named("shaky"), x, d, frame)
         errors.append(caught.value.__cause__)
         assert isinstance(errors[-1], ArithmeticError) and caught.value.sample == errors[0].sample
-    block = kind(**{**settings, "step": errors[0].suggested_step})
+    block = kind(**{**settings, "step": errors[-1].suggested_step})
     block(x, d)
     assert misfit(block.weights[:5], PLANT) < -25
 
