@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...blocks.scopes.palette import ALGORITHMS, CYCLE
+from ...blocks.scopes.palette import ALGORITHMS
 from ..montecarlo import Ensemble
 from .findings import MSD_LABEL, Claim, Finding, db, legend, listed, panels
 from .identification import ANCHOR, NOISES, RUNS, SAMPLES
@@ -18,7 +18,7 @@ _FREE = [
     Recipe("CRMCC", "crmcc", {"forgetting": 0.998, "delta": 10.0, "sigma": 2.0}),
     Recipe(ALL_AUTO, "cmcc", {"step": "auto", "sigma": "auto"}),
 ]
-_HUES = (ALGORITHMS["CMCC"], CYCLE[-2], ALGORITHMS["CAPMCC"], ALGORITHMS["CRMCC"], CYCLE[-1])
+_HUES = (ALGORITHMS["CMCC"], "#882255", ALGORITHMS["CAPMCC"], ALGORITHMS["CRMCC"], "#999933")
 _IMPULSIVE = ("Mixture", "Alpha-stable", "Cauchy")
 
 

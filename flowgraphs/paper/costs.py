@@ -35,7 +35,7 @@ def cost_surface(lab: Lab) -> Finding:
     surface = figure.add_subplot(1, 2, 1, projection="3d")
     surface.plot_surface(x, y, kernel, cmap="viridis", rcount=61, ccount=61, linewidth=0)
     surface.set(xlabel="x", ylabel="y", zlabel="κ(x − y)", title="The kernel at σ = 1")
-    surface.view_init(35, -120)
+    surface.view_init(30, 25)
     surface.set_box_aspect(None, zoom=0.88)
     axes[0, 1].semilogx(errors, exponent, color=ALGORITHMS["CMCC"])
     axes[0, 1].set(xlabel="|x − y|", ylabel="Exponent p", title="Locally, the loss κ(0) − κ grows as |x − y|ᵖ")
