@@ -12,7 +12,8 @@ import numpy as np
 
 from ..dsp.cancellation.canceller import Canceller
 from ..dsp.cancellation.clock import FASTEST_DRIFT, Alignment
-from ..dsp.cancellation.partitioned import SIGMA, PartitionedFilter
+from ..dsp.cancellation.frames import SIGMA
+from ..dsp.cancellation.partitioned import PartitionedFilter
 from ..dsp.cancellation.survey import Survey, block_for
 from ..runtime import Block, Frame, Parameter, Stream
 from ..runtime.stream import whole

@@ -117,7 +117,7 @@ class Canceller:
         if self.follows:
             # Only a signal with nothing but low frequencies, such as hum, has much more to say on phase than on delay.
             # The mains are a far looser clock than a crystal.
-            looseness = min(max(self.filter.phase[1] / (8 * self.filter.timing[1] + 0.01), 1), 300)
+            looseness = min(max(self.filter.phase[1] / (8 * self.filter.timing[1] + 0.01), 1), 50)
             self.clock.correct(*self.filter.timing, looseness)
             self.clock.motion[1] = min(max(self.clock.motion[1], -FASTEST_DRIFT), FASTEST_DRIFT)
             if self.x.dtype.kind == "c":

@@ -90,6 +90,7 @@ class Loop:
         self.block = block
         self.motion = np.array([0.0, slope, 0.0])  # The offset, its slope, and a correction that is still to be made.
         self.spread = np.array([0.0, 0.0, (doubt * block) ** 2])  # Their covariance, with the block as unit of time.
+        self.lean = np.zeros(1)
 
     def advance(self) -> tuple[float, float]:
         """The offset at the start of the next block and its slope through it, which spreads the correction evenly."""
@@ -109,6 +110,9 @@ class Loop:
             total = a + 1 / information
             limit = 3 * total**0.5
             error = min(max(evidence / information, -limit), limit)
+            self.lean += 0.1 * (error / total**0.5 - self.lean)
+            if abs(self.lean[0]) > 1:  # Errors that keep their sign show that the slope is less sure than it seemed.
+                c += (0.03 * error) ** 2
             total = max(total, a / _LARGEST_GAIN)
             self.motion[2] = min(max(a / total * error, -0.25), 0.25)
             self.motion[1] += b / total * error / self.block

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from .clock import FASTEST_DRIFT, Alignment, moved_back, read_at
-from .frames import Array, Spectra, power, smooth
+from .frames import SIGMA, Array, Spectra, click_kernel, power, smooth
 
 _STEPS = 10
 _FLOOR = 1e-11  # Of the mixture's power: about where single precision ends.
@@ -58,7 +58,8 @@ class Fit:
     def improve(self, used: Array | float = 1.0, follow: bool = False) -> None:
         """One round, on the frames that `used` marks. With `follow` it also refines the drift and the carrier."""
         spectra, hop = self.spectra, self.hop
-        level = smooth(power(spectra.analyse(self.error, hop)), 3)
+        error = self._without_clicks() if self._learned else self.error
+        level = smooth(power(spectra.analyse(error, hop)), 3)
         heard = power(spectra.analyse(self.d, hop)).any(axis=1)
         floor = 0.03 * np.quantile(level[heard], 0.3, axis=0) + _FLOOR
         weights = ((used * heard)[:, None] / (level + floor)).astype(np.float32)
@@ -72,16 +73,23 @@ class Fit:
             for p in range(self._prior.shape[1])
         ]
         self.variance = 1 / (smooth(np.stack(seen, axis=1), 3) + 1 / self._prior)
-        self._descend(weights)
+        self._descend(error, weights)
         self._learned = True
         if follow:
             self._refine_clocks(weights)
         self.error = self.leaves(self.response)
 
-    def _descend(self, weights: Array) -> None:
+    def _without_clicks(self) -> Array:
+        whole = len(self.d) // self.hop * self.hop
+        error, echo = (power(v[:whole]).reshape(-1, self.hop).astype(float) for v in (self.error, self.d - self.error))
+        result = self.error.copy()
+        result[:whole] *= click_kernel(error, echo, SIGMA).ravel()
+        return result
+
+    def _descend(self, error: Array, weights: Array) -> None:
         """Preconditioned conjugate gradients on the normal equations."""
         firmness = 1 / self._prior
-        residual = self._correlate(self._weigh(self.error, weights)) - self._weigh(self.response, firmness)
+        residual = self._correlate(self._weigh(error, weights)) - self._weigh(self.response, firmness)
         direction, previous = np.zeros_like(residual), 1.0
         for _ in range(_STEPS):
             scaled = self._weigh(residual, self.variance)

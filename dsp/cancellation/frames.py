@@ -1,4 +1,4 @@
-"""Transforms that serve real and complex signals alike. Time runs along the last axis."""
+"""Transforms and weights that serve real and complex signals alike. Time runs along the last axis."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 TINY = 1e-150  # Keeps 0/0 at 0, and can still be squared.
+SIGMA = 3.0  # The usual width of the correntropy kernels, in units of the error's scale.
 
 
 class Spectra:
@@ -45,6 +46,16 @@ def _window(hop: int) -> Array:
 
 def power(x: Array) -> Array:
     return x.real**2 + x.imag**2 if x.dtype.kind == "c" else x**2
+
+
+def click_kernel(error: Array, echo: Array, sigma: float) -> Array:
+    """The correntropy weight of each sample in a block, from the powers of the error and of the estimated echo.
+
+    The kernel is wider where the echo is loud, as a wrong path errs most there.
+    """
+    rank = error.shape[-1] * 3 // 4
+    usual = np.partition(error, rank)[..., rank, None]
+    return np.exp(error / (-4 * sigma**2 * (usual + echo + TINY)))
 
 
 def smooth(values: Array, width: int, axis: int = -1) -> Array:

@@ -17,9 +17,7 @@ from __future__ import annotations
 import numpy as np
 
 from . import steps
-from .frames import TINY, Array, Spectra, power
-
-SIGMA = 3.0  # The usual width of the kernels, in units of the error's scale.
+from .frames import TINY, Array, Spectra, click_kernel, power
 
 _STEADY, _QUICK = 0, 1
 _BETWEEN, _WHOLE, _OVERSHOOT = 0, 1, 2  # The running regressions.
@@ -124,7 +122,7 @@ class PartitionedFilter:
         signals[:2], signals[2], signals[4] = d - estimates, estimates[_STEADY], d
         # What one more sample of delay would add. Taken in frequency, it would mistake the frame's edges for treble.
         signals[3, 1:-1] = (signals[2, :-2] - signals[2, 2:]) / 2 * (signals[2, :-2] != 0) * (signals[2, 2:] != 0)
-        signals *= _click_kernel(signals[:2], estimates, sigma)
+        signals *= click_kernel(np.minimum(*power(signals[:2])), np.maximum(*power(estimates)), sigma)
         steady, quick, _, _, untouched = np.vecdot(signals, signals).real.tolist()
         cells = self.transform.forward(rows[:4])
         errors, echo = cells[:2], cells[2]
@@ -188,7 +186,9 @@ class PartitionedFilter:
             old = [0.0] * 3  # The echo has stopped, and to subtract it any longer would put it back.
         # A block counts for only so much, or a spell of deep cancellation would take seconds to forget.
         part = 1 / max(1, size / enough)
-        sums = _MEMORY * old[0] + part * along, _MEMORY * old[1] + part * size, _MEMORY**2 * old[2] + part**2 * size
+        # Trust in the estimate fades only as new evidence comes, so that it outlasts a pause or a loud second talker.
+        memory = _MEMORY ** min(size / enough, 1) if which == _WHOLE else _MEMORY
+        sums = memory * old[0] + part * along, memory * old[1] + part * size, memory**2 * old[2] + part**2 * size
         self.sums[which] = sums
         return _share(*sums)
 
@@ -205,10 +205,3 @@ class PartitionedFilter:
 def _share(along: float, size: float, variance: float) -> float:
     """The least-squares coefficient along / size, less its likely error. It snaps to 0 or 1 when it is near."""
     return min(max(((along - 2 * variance**0.5) / size - 0.15) / 0.7, 0.0), 1.0) if size > 0 else 0.0
-
-
-def _click_kernel(errors: Array, estimates: Array, sigma: float) -> Array:
-    """Each sample's correntropy weight. The kernel is wider where the echo is loud, as a wrong path errs most there."""
-    size = np.minimum(*power(errors))
-    rank = len(size) * 3 // 4
-    return np.exp(size / (-4 * sigma**2 * (np.partition(size, rank)[rank] + np.maximum(*power(estimates)) + TINY)))

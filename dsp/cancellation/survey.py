@@ -10,8 +10,8 @@ from .canceller import Canceller
 from .clock import Alignment, moved_back
 from .delay import Arrival, find_arrival
 from .fit import Fit
-from .frames import Array, power, smooth
-from .partitioned import SIGMA, PartitionedFilter
+from .frames import SIGMA, Array, power, smooth
+from .partitioned import PartitionedFilter
 
 _LONGEST = 32  # Blocks: about a second of audio.
 _USUAL = 12  # Blocks, where the excerpt does not settle the length.
@@ -148,6 +148,13 @@ def _best_fit(
             fit.start_from(best)
         for turn in range(3 if taps > 4 * block or len(lengths) == 1 else 2):
             fit.improve((place < 2) | (place > 5), follow and turn > 0)
+        for _ in range(6 if follow and not best else 0):  # Or a longer filter would win by soaking up the drift.
+            before = fit.alignment.drift
+            if before == alignment.drift:
+                break
+            fit.improve((place < 2) | (place > 5), follow)
+            if abs(fit.alignment.drift - before) < 0.01 * abs(before):
+                break
         # The outer two of the four frames overlap their neighbours, which were fitted.
         trial = (untouched - _loudness(fit, fit.error))[(place == 3) | (place == 4)]
         better = trial - gains

@@ -227,10 +227,11 @@ def _survey(
 
 
 def _means(x: Frame, inside: Frame) -> Frame:
-    """Each channel's mean, taken about one of its values so that a constant comes out exactly."""
-    base = x[inside.argmax(axis=0), np.arange(x.shape[1])]
+    """Each channel's offset. A slight one counts as none: taking it off would turn digital silence into a signal."""
+    base = x[inside.argmax(axis=0), np.arange(x.shape[1])]  # So that a constant comes out exactly.
     rest = ((x - base) * inside).sum(axis=0, dtype=np.result_type(x, float))
-    return (base + rest / np.maximum(inside.sum(axis=0), 1)).astype(x.dtype)
+    means = (base + rest / np.maximum(inside.sum(axis=0), 1)).astype(x.dtype)
+    return means * (np.abs(means) > 0.1 * x.std(axis=0))
 
 
 def _connect_filters(graph: Cancellation, stream: Stream, follow: bool) -> Any:
