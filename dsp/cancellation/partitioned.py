@@ -49,6 +49,7 @@ class PartitionedFilter:
         self.weights = np.zeros((2, references, partitions, bins), complex)
         self.variance = np.zeros(self.weights.shape)
         self.moved = np.zeros(self.weights.shape[:3])
+        self.content = np.zeros((2, bins))
         self.noise = np.zeros((2, bins))
         # Regressions on each reference's power: of the mixture's over a long time, and of the error's over a short one.
         self.levels = np.zeros((2, 2, references))
@@ -128,6 +129,7 @@ class PartitionedFilter:
         errors, echo = cells[:2], cells[2]
         level, gain = np.empty((2, *self.noise.shape))
         steps.weigh(errors, doubt, float(sigma), self.noise, level, gain)
+        steps.discount_leakage(self.spectra, self._newest, path, self.content, gain)
         growth = self._growth(min(steady, quick, untouched) / self.block, path)
         steps.update(
             self.spectra, self._newest, self.weights, self.variance, gain, errors, self._profile, growth, self.moved

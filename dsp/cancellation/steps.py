@@ -39,6 +39,27 @@ def weigh(errors: Array, doubt: Array, sigma: float, noise: Array, level: Array,
 
 
 @kernel
+def discount_leakage(spectra: Array, newest: int, path: Array, content: Array, gain: Array) -> None:
+    """Cut the gain of bins whose X is only leakage from a tone: their steps would spill into the tone's own bin.
+
+    `content` keeps the recent power of X as it is, and under a Hann window, which has next to no leakage.
+    """
+    bins = content.shape[1]
+    for k in range(bins):
+        plain = tapered = 0.0
+        for r in range(len(path)):
+            x = spectra[r, newest]
+            hann = x[k] - 0.5 * (x[max(k - 1, 0)] + x[min(k + 1, bins - 1)])
+            plain += path[r] * (x[k].real ** 2 + x[k].imag ** 2)
+            tapered += path[r] * (hann.real**2 + hann.imag**2)
+        content[0, k] = 0.9 * content[0, k] + plain
+        content[1, k] = 0.9 * content[1, k] + tapered
+        share = min(2 * content[1, k] / (content[0, k] + TINY), 1.0)
+        for f in range(len(gain)):
+            gain[f, k] *= share
+
+
+@kernel
 def update(
     spectra: Array,
     newest: int,

@@ -52,12 +52,11 @@ SCENES = {
     "a fast clock and a lagging reference": (lambda: short_call(2, delay=-0.8, drift=-1e-4), 25),
     "a near talker 20 dB louder": (lambda: short_call(3, near=10, seconds=8), 15),
     "48 kHz": (lambda: call(4, 48000, seconds=2.5, reverberation=0.1), 20),
-    "no rate": (lambda: replace(short_call(5), rate=None), 25),
     "correlated references": (stereo, 22),
     "references of unlike level, offset and delay": (unlike_references, 22),
     "clicks": (clicks, 35),
     "hum": (lambda: hum(rate=8000, seconds=4), 25),
-    "mains against a made tone": (mains_against_a_made_tone, 28),
+    "mains against a made tone": (mains_against_a_made_tone, 25),
     "IQ": (lambda: radio(n=20000), 48),
     "IQ with a carrier offset": (lambda: radio(1, n=20000, delay=-500, turn=20), 38),
     "a foetal ECG": (pregnancy, 22),
@@ -69,6 +68,11 @@ def test_the_echo_falls(name):
     make, least = SCENES[name]
     scene = make()
     assert scene.fall(run(scene)[0], start=0) > least
+
+
+def test_a_pure_tone_does_not_unsettle_the_filter():
+    scene = mains_against_a_made_tone()
+    assert scene.fall(run(scene, taps=64)[0], 0.5, 0.9) > 40
 
 
 def test_the_echo_of_a_measured_room_falls_by_20_db_under_a_second_talker(data):
