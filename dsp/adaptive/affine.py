@@ -8,12 +8,13 @@ import numpy as np
 
 from ..constraints import Constraint
 from ..jit import kernel
-from .automatic import observe, regulariser, review_step
+from .automatic import observe, regulariser
 from .denormals import flush_denormals, restore_denormals
 from .engine import Engine
-from .guards import confine, diverges, output
-from .projection import columns_of, project, projection, reproject, reprojects
-from .records import ANCHOR, LAST, QUIESCENT, SCRATCH, WEIGHTS
+from .guards import diverges, output
+from .lms import tidy_up
+from .projection import columns_of, project, projection
+from .records import QUIESCENT, WEIGHTS
 from .vectors import (
     Array,
     add,
@@ -89,7 +90,7 @@ def affine_projection(
     mode, how, now = flush_denormals(), settings[0], state[0]
     size, stride, channels, count, order = how.size, how.stride, how.channels, now.count, how.order
     rows, basis, width = vector(table, d), columns_of(dense, values, places, starts, d), system.shape[2]
-    w, q, scratch = at(rows, WEIGHTS * stride), at(rows, QUIESCENT * stride), at(rows, SCRATCH * stride)
+    w, q = at(rows, WEIGHTS * stride), at(rows, QUIESCENT * stride)
     X, gram, trust = vector(ring, d), vector(system, d), pointer(trusts)
     U, equations, wanted = at(X, order * stride), at(gram, order * width), at(gram, 2 * order * width)
     x, due, row = at(vector(line, d), len(d) * channels), first_record(how, now, trace), 0
@@ -118,12 +119,7 @@ def affine_projection(
                 for j in range(order):
                     if trust[j] > 0:
                         add(w, get(equations, j * width + order), at(U, j * stride), size)
-                if reprojects(how, count + n):
-                    reproject(w, q, scratch, basis, size, stride)
-                if how.bounded:
-                    confine(how, w, q, scratch)
-                if how.auto_step and trusted > 0:
-                    review_step(how, now, w, at(rows, ANCHOR * stride), at(rows, LAST * stride))
+                tidy_up(how, now, rows, basis, count + n, trusted > 0)
         if n == due:
             record(trace, row, w, size)
             due, row = due + how.every, row + 1

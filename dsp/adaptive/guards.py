@@ -47,8 +47,10 @@ def examine(how: Any, now: Any, w: Any, q: Any, x: Any, d: Any, y: Any, sample: 
         now.peak = max(now.peak, squared(d), explained if explained < math.inf else 0.0)
         now.alarm = min(_MARGIN * now.peak, how.ceiling)
         return y, True
-    if squared(d) <= how.ceiling and energy(x, size) < math.inf and not energy(w, size) <= energy(x, size):
-        now.diverged_at, now.power = sample, energy(x, size)
+    # Where y has overflowed, the larger of w and x is to blame.
+    length, power = energy(w, size), energy(x, size)
+    if math.isnan(squared(dot(w, q, size))) or (squared(d) <= how.ceiling and length > power):
+        now.diverged_at, now.power = sample, power if power < math.inf else 0.0
         copy(w, q, size)
     else:
         now.skipped += 1

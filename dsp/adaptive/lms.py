@@ -79,12 +79,7 @@ def least_mean_squares(
             else:
                 if gain > 0:
                     add(w, times(e_n.conjugate(), gain), u, size)
-                if reprojects(how, count + n):
-                    reproject(w, q, scratch, basis, size, stride)
-                if how.bounded:
-                    confine(how, w, q, scratch)
-                if how.auto_step and gain > 0:
-                    review_step(how, now, w, at(rows, ANCHOR * stride), at(rows, LAST * stride))
+                tidy_up(how, now, rows, basis, count + n, gain > 0)
         if n == due:
             record(trace, row, w, size)
             due, row = due + how.every, row + 1
@@ -134,6 +129,19 @@ def short_least_mean_squares(
     copy(stored, w, LANES)
     now.count += len(d)
     restore_denormals(mode)
+
+
+@inline
+def tidy_up(how: Any, now: Any, rows: Any, basis: Any, sample: int, learned: bool) -> None:
+    """What follows an update by a step: the re-projection, the bound, and the review of an automatic step."""
+    stride = how.stride
+    w, q, scratch = at(rows, WEIGHTS * stride), at(rows, QUIESCENT * stride), at(rows, SCRATCH * stride)
+    if reprojects(how, sample):
+        reproject(w, q, scratch, basis, how.size, stride)
+    if how.bounded:
+        confine(how, w, q, scratch)
+    if how.auto_step and learned:
+        review_step(how, now, w, at(rows, ANCHOR * stride), at(rows, LAST * stride))
 
 
 @inline

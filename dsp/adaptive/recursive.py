@@ -67,7 +67,7 @@ class RecursiveLeastSquares(Engine):
 
     def constrain(self, constraint: Constraint | None) -> None:
         """Of the weights that meet the new constraint, take those that best fit the past samples, so nulls stay."""
-        if not self._diagonal.any():
+        if not self._diagonal.any() or self.state["diverged_at"][0] >= 0:
             super().constrain(constraint)
             return
         w, root = self.weights, self._root()
@@ -82,8 +82,13 @@ class RecursiveLeastSquares(Engine):
         self.weights = w
         self._factorise(root)
 
+    def revive(self) -> None:
+        super().revive()
+        self._upper[:], self._diagonal[:], self.state["gathered"] = 0, 0, 0
+
     def is_sound(self) -> bool:
-        return super().is_sound() and bool(np.isfinite(self._upper).all() and (self._diagonal >= 0).all())
+        factors = np.isfinite(self._upper).all() and (self._diagonal >= 0).all()
+        return super().is_sound() and bool(factors or self.state["diverged_at"][0] >= 0)
 
     def arrays(self) -> dict[str, Array]:
         return {**super().arrays(), "upper": self._upper, "diagonal": self._diagonal}

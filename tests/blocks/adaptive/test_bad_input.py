@@ -134,6 +134,15 @@ def test_weights_that_overflow_in_one_update_are_divergence_and_not_bad_samples(
     assert block.skipped == 0 and np.isfinite(block.weights).all()
 
 
+def test_a_recursive_filter_that_overflows_is_marked_and_new_weights_restart_it():
+    block = blocks.CRLS(5, on_divergence="mark")
+    block(np.r_[1e-140 * x[:50], 1e100 * x[:50], np.zeros(5)], 1e140 * d[:105])
+    assert block.diverged and np.isfinite(block.weights).all()
+    block.weights = np.zeros(5)
+    block(x, d)
+    assert misfit(block.weights, PLANT) < -35
+
+
 @pytest.mark.parametrize("law", [dsp.noise.Cauchy(1), dsp.noise.AlphaStable(0.6, 0, 1.9)], ids=str)
 @pytest.mark.parametrize(("kind", "step"), [(blocks.CLMS, 0.01), (blocks.CLMS, 0.15), (blocks.CAP, 1)])
 def test_being_thrown_about_by_heavy_tails_is_not_divergence(law, kind, step):
