@@ -12,7 +12,7 @@ if not files:
     rate, rng = 8000, np.random.default_rng(1)
     t = np.arange(5 * rate) / rate
     far, near = (0.05 * rng.standard_normal(len(t)) * np.maximum(np.sin(pace * t), 0) for pace in (9, 13))
-    room = np.concatenate([np.zeros(400), 0.1 * rng.standard_normal(1200) * np.exp(-np.arange(1200) / 200)])
+    room = np.concatenate([np.zeros(400), [0.7], 0.07 * rng.standard_normal(1200) * np.exp(-np.arange(1200) / 200)])
     files = ["loudspeaker.wav", "microphone.wav"]
     blocks.write_file(files[0], far, rate)
     blocks.write_file(files[1], fftconvolve(far, room)[: len(t)] + near + 1e-4 * rng.standard_normal(len(t)), rate)

@@ -78,6 +78,11 @@ class _Bounded(blocks.FDMCC):
 
     length = 0
 
+    @classmethod
+    def actions(cls) -> list[str]:
+        """No button in the window: a reset in mid-run would drop the samples that it holds from the output."""
+        return []
+
     def work(self, x: Frame, d: Frame) -> tuple[Frame, Frame]:
         return super().work(x, d[: max(self.length - self.position, 0)])
 
