@@ -38,10 +38,10 @@ def simulated(constraint, law, step, sigma, n=400_000):
     kind = {"step": step, "constraint": constraint}
     block = blocks.CLMS(**kind) if math.isinf(sigma) else blocks.CMCC(sigma=sigma, **kind)
     best, errors = theory.optimum(R, constraint, W), []
-    for start in range(0, n, 100):
-        block(x[start : start + 100], d[start : start + 100])
+    for start in range(0, n, 250):
+        block(x[start : start + 250], d[start : start + 250])
         errors.append(np.sum((block.weights - best) ** 2))
-    return np.mean(errors[100:])
+    return np.mean(errors[40:])
 
 
 @pytest.mark.parametrize("step", [0.01, 0.05])

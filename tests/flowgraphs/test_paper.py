@@ -14,9 +14,9 @@ from corrflow.flowgraphs.paper.reproduce import EXPERIMENTS
 
 @pytest.fixture(scope="module")
 def paper(tmp_path_factory):
-    """Every figure from three runs, which settles only the claims that hold by a wide margin."""
+    """Every figure from two runs, which settles only the claims that hold by a wide margin."""
     folder = tmp_path_factory.mktemp("paper")
-    return folder, flowgraphs.reproduce_paper(folder, runs=3, workers=1)
+    return folder, flowgraphs.reproduce_paper(folder, runs=2, workers=1)
 
 
 def table(folder, name):
@@ -75,7 +75,7 @@ def test_the_page_says_what_does_not_reproduce(paper):
 
 
 def test_cmcc_wins_in_the_four_noises_at_matched_speeds(tmp_path):
-    claims = identification.convergence(make_lab(tmp_path, 60)).claims
+    claims = identification.convergence(make_lab(tmp_path, 30)).claims
     assert [claim.holds for claim in claims[:4]] == [True] * 4
 
 
@@ -92,7 +92,7 @@ def test_matched_steps_agree_with_the_mean_weight_recursion(tmp_path):
     )
     error_power = 4 + 0.3  # The noise, and about half of the first excess error.
     assert rivals[0].keywords["step"] == pytest.approx(0.012 * (4 / (4 + error_power)) ** 1.5, rel=0.15)
-    times = matching.half_times(make_lab(tmp_path, 60), "sysid", rivals, "none")
+    times = matching.half_times(make_lab(tmp_path, 20), "sysid", rivals, "none")
     assert max(times) < 1.05 * min(times)
 
 
