@@ -71,7 +71,10 @@ def watched(graph: Flowgraph, *seconds: float) -> list[Reading]:
         else:
             QTimer.singleShot(round(1000 * seconds[len(readings) - 1]), look)
 
-    QTimer.singleShot(round(1000 * SETTLE), look)
+    def await_start() -> None:
+        QTimer.singleShot(*((round(1000 * SETTLE), look) if graph.samples else (20, await_start)))
+
+    await_start()
     gui.show(graph, pace=None, size=(1280, 720))
     return readings
 
