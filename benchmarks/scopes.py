@@ -65,7 +65,11 @@ def watched(graph: Flowgraph, *seconds: float) -> list[Reading]:
 
     def look() -> None:
         window = next(w for w in QApplication.topLevelWidgets() if isinstance(w, Window) and w.isVisible())
-        readings.append(read(graph, min(card.redraws for card in window.scopes if card.view.plot)))
+        try:
+            readings.append(read(graph, min(card.redraws for card in window.scopes if card.view.plot)))
+        except Exception:
+            window.close()  # Qt only prints the error, and would leave the window open for ever.
+            raise
         if len(readings) > len(seconds):
             window.close()
         else:
