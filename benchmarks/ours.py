@@ -55,10 +55,12 @@ def cmcc(taps: int, dtype: Any = np.float64, **settings: Any) -> Rate:
 
 
 def bare_cmcc(taps: int) -> Rate:
-    """The same filter's kernel on whole arrays, with no graph and no block."""
-    block, (x, d) = cmcc_block(taps), plant(np.float64)
+    """The same filter's kernel alone: no graph, no block, and every array made beforehand."""
+    block, (x, d) = cmcc_block(taps), (samples[:8192] for samples in plant(np.float64))
     block(x, d)
-    return rate_of(lambda count: [block._engine.run(x, d, False) for _ in range(count)], LENGTH)
+    engine, (y, e), no_weights = block._engine, np.empty((2, len(d))), np.empty((0, taps))
+    d.setflags(write=False)
+    return rate_of(lambda count: [engine._adapt(engine._line, d, y, e, no_weights) for _ in range(count)], len(d))
 
 
 def rls(taps: int) -> Rate:

@@ -2,25 +2,38 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import Array, frozen, hermitian
+from .checks import Array, finite, frozen, hermitian
 from .jit import kernel
 from .lanes import floats
+
+_SMALL = 4096
 
 
 def square_root(name: str, covariance: ArrayLike) -> Array:
     """L with LLᴴ = covariance, which may be singular. It is real unless the covariance has an imaginary part."""
-    matrix = hermitian(name, covariance)
+    matrix = finite(name, covariance)
+    factor = _remembered if matrix.size <= _SMALL else _factor
+    return factor(name, matrix.tobytes(), matrix.dtype.str, matrix.shape)
+
+
+def _factor(name: str, values: bytes, dtype: str, shape: tuple[int, ...]) -> Array:
+    matrix = hermitian(name, np.frombuffer(values, dtype).reshape(shape))
     matrix = matrix if matrix.imag.any() else matrix.real
     try:
-        return np.linalg.cholesky(matrix)
+        return frozen(np.linalg.cholesky(matrix))
     except np.linalg.LinAlgError:
         powers, directions = np.linalg.eigh(matrix)
     if powers[0] < -1e-6 * powers[-1]:
         raise ValueError(f"{name} must be positive semi-definite, but it has the eigenvalue {powers[0]:.3g}")
-    return directions * np.sqrt(np.where(powers > len(powers) * np.finfo(float).eps * powers[-1], powers, 0))
+    return frozen(directions * np.sqrt(np.where(powers > len(powers) * np.finfo(float).eps * powers[-1], powers, 0)))
+
+
+_remembered = functools.lru_cache(maxsize=16)(_factor)  # A Monte Carlo study gives the same covariance for every run.
 
 
 def squared_distance(rows: Array, point: Array, scale: float = 1.0) -> Array:

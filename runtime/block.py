@@ -8,7 +8,7 @@ import functools
 import inspect
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
@@ -17,6 +17,9 @@ from .errors import GraphError
 from .parameters import Tunable, action
 from .probe import probe
 from .stream import Stream, Tag, whole
+
+if TYPE_CHECKING:
+    from .wiring import Wiring
 
 T = TypeVar("T")
 
@@ -62,6 +65,7 @@ class Block(Tunable):
         lag: set by a pure delay that starts with this many zeros. It shifts tags and may close a feedback loop.
         tag_shift: added to the offsets of the tags that pass; -n in a block that drops its first n samples.
         limit: the block takes this many samples in all and then ends its stream.
+        longest_frame: bounds the default frame. A slow block lowers it, so that a stop or a new setting acts soon.
         hoards: it keeps every sample, so `run()` refuses to feed it without end.
         compile_loop: shared by blocks that can be compiled together when they form a feedback loop.
         position: samples taken (by a source: made) before the present frame.
@@ -78,6 +82,7 @@ class Block(Tunable):
     lag: int = 0
     tag_shift: int = 0
     limit: int | None = None
+    longest_frame: int = 2**18
     hoards: bool = False
     compile_loop: ClassVar[Callable[..., Any] | None] = None
 
@@ -87,6 +92,7 @@ class Block(Tunable):
     output_streams: tuple[Stream, ...] = ()
 
     _driver: Driver
+    _wiring: Wiring | None = None  # What a subgraph holds.
     __iter__ = None  # Indexing picks a port; it must not make a block look like a sequence.
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:

@@ -14,6 +14,7 @@ from .stream import Frame, Stream, Tag
 
 if TYPE_CHECKING:
     from .nodes import Unit
+    from .wiring import Link
 
 
 class Buffer:
@@ -22,8 +23,8 @@ class Buffer:
     writer: Unit
     reader: Unit
 
-    def __init__(self, label: str, stream: Stream) -> None:
-        self.label, self.stream = label, stream
+    def __init__(self, stream: Stream, link: Link | None = None) -> None:
+        self.stream, self.link = stream, link
         self.capacity: float = math.inf
         self.pushed = 0
         self.popped = 0
@@ -31,7 +32,7 @@ class Buffer:
         self.closed = False  # The reader wants no more.
         self.arriving: deque[Tag] = deque()
         self.tags: list[Tag] = []  # The reader's side, sorted by offset.
-        self._chunks: deque[Frame] = deque()
+        self.chunks: deque[Frame] = deque()
 
     def __len__(self) -> int:
         return self.pushed - self.popped
@@ -40,12 +41,11 @@ class Buffer:
         return True
 
     def push(self, frame: Frame) -> None:
-        if not self.closed:
-            self._chunks.append(frame)
-            self.pushed += len(frame)
+        self.chunks.append(frame)
+        self.pushed += len(frame)
 
     def pop(self, n: int) -> Frame:
-        chunks = self._chunks
+        chunks = self.chunks
         frame = chunks.popleft()
         if len(frame) != n:
             parts, missing = [], n
@@ -75,5 +75,5 @@ class Buffer:
 
     def close(self) -> None:
         self.closed, self.capacity = True, math.inf
-        self._chunks.clear()
+        self.chunks.clear()
         self.writer.reader_left()

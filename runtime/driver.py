@@ -45,10 +45,10 @@ class Driver:
         """Set the block up for these inputs, unless it already is, and return its output streams."""
         block, streams = self.block, tuple(streams)
         given = [stream for stream in streams if stream is not None]
-        if len({stream.real_dtype for stream in given}) > 1:
+        if len(given) > 1 and len({stream.real_dtype for stream in given}) > 1:
             raise ValueError("its inputs differ in precision; give the sources one precision, or insert blocks.Cast")
         rates = [stream.rate for stream in given if stream.rate is not None]
-        if not all(math.isclose(rate, rates[0], rel_tol=1e-9) for rate in rates):
+        if len(rates) > 1 and not all(math.isclose(rate, rates[0], rel_tol=1e-9) for rate in rates):
             raise ValueError("its inputs differ in sample rate; bring them to one rate with blocks.Resample")
         before, block.input_streams = block.input_streams, streams
         try:
@@ -61,11 +61,11 @@ class Driver:
             block.input_streams = before
             raise
         rate = rates[0] if rates else getattr(block, "rate", None) if not streams else None
-        outputs = []
-        for name, stream in zip(block.outputs, self._declared, strict=True):
-            ratio = block.output_ratio(name)
-            follows = rate is not None and ratio is not None and (streams or stream.rate is None)
-            outputs.append(stream.replace(rate=rate * ratio) if follows else stream)  # type: ignore[operator]
+        outputs = list(self._declared)
+        if rate is not None:
+            for index, (name, stream) in enumerate(zip(block.outputs, self._declared, strict=True)):
+                if (ratio := block.output_ratio(name)) is not None and (streams or stream.rate is None):
+                    outputs[index] = stream.replace(rate=rate * ratio)
         block.output_streams = tuple(outputs)
         return block.output_streams
 
@@ -266,6 +266,8 @@ class Driver:
     def _conform(self, result: Any) -> Frames:
         """What `work` returned, as one frame of the declared type (or None) for each output."""
         shapes = self._shapes
+        if type(result) is np.ndarray and len(shapes) == 1 and result.ndim == 1 and (result.dtype, ()) == shapes[0]:
+            return (result,)
         if result is None or not shapes:
             return (None,) * len(shapes)
         results = result if isinstance(result, tuple) else (result,)

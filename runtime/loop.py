@@ -50,7 +50,7 @@ class DelayNode(Node):
     def __init__(self, block: Block) -> None:
         super().__init__(block)
         stream = block.output_streams[0]
-        self.line = Buffer(block.name, stream)
+        self.line = Buffer(stream)
         self.line.push(read_only(stream.zeros(block.lag)))
         self.gate: float = 0
         self.last: float = math.inf  # The length of the stream that enters the loop, once that has ended.

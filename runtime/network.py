@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from fractions import Fraction
+
+import numpy as np
 
 from .block import Block
 from .buffers import Buffer
@@ -15,7 +18,7 @@ from .plan import Plan
 
 # The default frame is as long as keeps the widest stream's frame in the processor's cache.
 _FRAME_BYTES = 1 << 20
-_SHORTEST, _LONGEST = 64, 65536
+_SHORTEST = 64
 BUFFER_LIMIT_BYTES = 1 << 29
 
 
@@ -33,9 +36,10 @@ class Network:
         self.buffers: list[Buffer] = []
         for link in plan.links:
             writer, reader = self.nodes[link.source.block], self.nodes[link.target.block]
-            buffer = Buffer(f"{link.source} -> {link.target}", link.stream)
+            index = writer.block.outputs.index(str(link.source.key))
+            buffer = Buffer(writer.block.output_streams[index], link)
             buffer.writer, buffer.reader = writer, reader
-            writer.outlets[writer.block.outputs.index(str(link.source.key))].append(buffer)
+            writer.outlets[index].append(buffer)
             reader.inlets[reader.block.inputs.index(str(link.target.key))] = buffer
             writer.writes.append(buffer)
             reader.reads.append(buffer)
@@ -45,6 +49,7 @@ class Network:
 
     def begin(self, samples: int | None, frame: int | None, threads: int) -> None:
         """Set the sizes and bounds of one run."""
+        _keep_freed_frames()
         self._size_frames(frame, threads)
         for node in self.nodes.values():
             node.note_readers()
@@ -121,7 +126,8 @@ class Network:
 
     def _limit_demand(self) -> None:
         """Stop the blocks before a `Head` at its last sample, so that their state does not depend on the frame size."""
-        for unit in reversed(self.units):
+        limited = any(block.limit is not None for block in self.nodes)
+        for unit in reversed(self.units) if limited else ():
             if not isinstance(unit, Node):
                 continue
             needs = [
@@ -154,7 +160,8 @@ class Network:
         shares = {node: float(speed[block]) / fastest[root[block]] for block, node in self.nodes.items()}
         if frame is None:
             sizes = [b.stream.width * b.stream.dtype.itemsize * share for n, share in shares.items() for b in n.reads]
-            frame = min(max(2 ** int(math.log2(_FRAME_BYTES / max(sizes, default=1))), _SHORTEST), _LONGEST)
+            longest = min(_FRAME_BYTES / max(sizes, default=1), *(n.block.longest_frame / s for n, s in shares.items()))
+            frame = max(2 ** int(math.log2(longest)), _SHORTEST)
         for node, share in shares.items():
             node.take = math.ceil(frame * share)
             for buffer in node.reads:
@@ -162,11 +169,20 @@ class Network:
                     buffer.capacity = node.take * threads
 
 
+@functools.cache
+def _keep_freed_frames() -> None:
+    """Stop glibc from returning each freed frame to the system, only to fault its pages in again for the next.
+
+    Its threshold for that rises to twice the largest block that it has seen freed. These pages are never touched.
+    """
+    np.empty(16 * _FRAME_BYTES, np.uint8)
+
+
 def _grow(buffer: Buffer) -> None:
     size = len(buffer) * buffer.stream.width * buffer.stream.dtype.itemsize
     if size >= BUFFER_LIMIT_BYTES:
         raise GraphError(
-            f"the graph cannot advance: {buffer.label} holds {len(buffer)} samples ({size >> 20} MiB, the limit) that "
+            f"the graph cannot advance: {buffer.link} holds {len(buffer)} samples ({size >> 20} MiB, the limit) that "
             f"{buffer.reader.name} cannot take until its other inputs catch up; check that its branches run at one "
             "rate, and declare `ratio` on any block that changes it"
         )

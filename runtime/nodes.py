@@ -106,10 +106,19 @@ class Node(Unit):
                 tagged = True
         if n <= 0:
             return False
-        frames = [None if buffer is None else buffer.pop(n) for buffer in self.inlets]
+        # This path runs for every frame of every block, so it spends as few Python calls as it can.
+        frames = []
+        for inlet in self.inlets:
+            frames.append(None if inlet is None else inlet.pop(n))
         tags = self.pass_tags(start + n) if tagged else ()
         self.count = start + n
-        self.send(self.call(self.driver.feed, frames, n, tags, start))
+        began = perf_counter()
+        try:
+            outputs = self.driver.feed(frames, n, tags, start)
+        except Exception as error:
+            raise failure(block, error, block.position) from error
+        self.seconds += perf_counter() - began
+        self.send(outputs)
         return True
 
     def call(self, method: Callable[..., Any], *arguments: Any) -> Any:
@@ -132,12 +141,18 @@ class Node(Unit):
                     buffer.arriving.extend(replace(tag, offset=sent + tag.offset) for tag in self.driver.new_tags)
             self.driver.new_tags.clear()
         for index, frame in enumerate(frames):
-            if frame is None or not len(frame):
+            if frame is None or not (n := len(frame)):
                 continue
-            frame = _sealed(frame)
-            self.sent[index] += len(frame)
+            base = frame.base
+            # A writable view may be of a scratch array that the block will fill again.
+            if (type(base) is np.ndarray and base.flags.writeable) or not frame.flags.c_contiguous:
+                frame = frame.copy()
+            frame.setflags(write=False)
+            self.sent[index] += n
             for buffer in self.outlets[index]:
-                buffer.push(frame)
+                if not buffer.closed:
+                    buffer.chunks.append(frame)
+                    buffer.pushed += n
             if self.watchers[index]:
                 self.show(index, frame)
 
@@ -215,13 +230,3 @@ class SourceNode(Node):
                 "return None to end its stream, or set live = True if it waits for the outside world"
             )
         return made > 0 or not self.source.live
-
-
-def _sealed(frame: Frame) -> Frame:
-    """A contiguous frame that nobody can change any more."""
-    base = frame.base
-    # A writable view may be of a scratch array that the block will fill again.
-    if (base is not None and type(base) is np.ndarray and base.flags.writeable) or not frame.flags.c_contiguous:
-        frame = frame.copy()
-    frame.setflags(write=False)
-    return frame

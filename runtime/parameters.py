@@ -71,18 +71,13 @@ class Parameter(Generic[T]):
             return self
         # Inside `work` a value stays put for the whole frame; everyone else sees the newest.
         values = instance._applied if instance._worker == threading.get_ident() else instance._newest
-        return cast(T, values.get(self.name, self.default))
+        return values.get(self.name, self.default)
 
     def __set__(self, instance: Tunable, value: T) -> None:
         value = self.accept(instance, value)
-
-        def apply() -> None:
-            instance._applied[self.name] = value
-            instance._announce(self.name)
-
         with instance._lock:
             instance._newest[self.name] = value
-            instance._between_frames(apply)
+            instance._between_frames(instance._apply, self.name, value)
 
     def accept(self, instance: Tunable, value: Any) -> Any:
         """Return the value as it would be stored, or raise a ValueError that says what is wrong with it."""
@@ -192,25 +187,31 @@ class Tunable:
     def _members(cls) -> dict[str, Any]:
         return {name: member for base in reversed(cls.__mro__) for name, member in vars(base).items()}
 
+    def _apply(self, name: str, value: Any) -> None:
+        self._applied[name] = value
+        self._announce(name)
+
     def _announce(self, name: str) -> None:
         self.changed(name)
 
-    def _between_frames(self, job: Callable[[], None]) -> None:
+    def _between_frames(self, job: Callable[..., None], *arguments: Any) -> None:
         """Run `job` now if no other thread is inside a frame, or else as soon as that frame ends."""
         with self._lock:
-            if self._worker in (None, threading.get_ident()):
-                job()
+            if self._worker is None or self._worker == threading.get_ident():
+                job(*arguments)
             else:
-                self._waiting.append(job)
+                self._waiting.append(functools.partial(job, *arguments))
 
     def _enter(self) -> None:
-        with self._lock:
-            self._worker = threading.get_ident()
+        self._lock.acquire()  # Cheaper than `with`, and this runs for every frame.
+        self._worker = threading.get_ident()
+        self._lock.release()
 
     def _leave(self) -> None:
-        with self._lock:
-            try:
-                while self._waiting:
-                    self._waiting.pop(0)()
-            finally:
-                self._worker = None
+        self._lock.acquire()
+        try:
+            while self._waiting:
+                self._waiting.pop(0)()
+        finally:
+            self._worker = None
+            self._lock.release()

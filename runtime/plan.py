@@ -37,7 +37,7 @@ class Plan:
         self.stages: list[list[Block]] = []
         self.loops: set[Block] = set()
         self._find_stages()
-        self._streams: dict[Port, Stream] = {}
+        self._streams: dict[tuple[Block, str | int], Stream] = {}
         for block in blocks:
             block._driver.connected = frozenset(str(link.source.key) for link in self.out_of[block])
         for stage in self.stages:
@@ -63,6 +63,20 @@ class Plan:
                 raise GraphError(f"{block.name} has no inputs; give its work method one, or derive it from Source")
 
     def _find_stages(self) -> None:
+        # Most graphs have no loop, and then taking each block once its inputs are ready puts them all in order.
+        missing = {block: len(links) for block, links in self.into.items()}
+        ready = [block for block, count in missing.items() if not count]
+        for block in ready:
+            for link in self.out_of[block]:
+                missing[target := link.target.block] -= 1
+                if not missing[target]:
+                    ready.append(target)
+        if len(ready) == len(self.blocks):
+            self.stages = [[block] for block in ready]
+        else:
+            self._find_loops()
+
+    def _find_loops(self) -> None:
         after = {block: [link.target.block for link in self.out_of[block]] for block in self.blocks}
         before = {block: [link.source.block for link in self.into[block].values()] for block in self.blocks}
         for members in _strong_components(after, before):
@@ -93,7 +107,7 @@ class Plan:
         except Exception as error:
             raise failure(block, error, 0) from error
         for name, stream in zip(block.outputs, outputs, strict=True):
-            self._streams[Port(block, name)] = stream
+            self._streams[block, name] = stream
 
     def _prepare_loop(self, stage: list[Block]) -> None:
         """A delay's type depends on itself, so guess it from what enters the loop and iterate."""

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from .apply import Apply
 from .block import Block, Port
@@ -15,12 +14,14 @@ from .stream import Stream
 Endpoint = Block | Port | Callable[..., Any]
 
 
-@dataclass(frozen=True)
-class Link:
+class Link(NamedTuple):
     """A connection from an output to an input."""
 
     source: Port
     target: Port
+
+    def __str__(self) -> str:
+        return f"{self.source} -> {self.target}"
 
     @property
     def stream(self) -> Stream:
@@ -90,7 +91,7 @@ class Wiring:
         found: dict[Block, None] = {}
         for block in self.blocks:
             found[block] = None
-            if inner := inner_wiring(block):
+            if inner := block._wiring:
                 found.update(dict.fromkeys(inner.members()))
         return list(found)
 
@@ -98,7 +99,9 @@ class Wiring:
         """The plain blocks, with distinct names, and their links."""
         members = self.members()
         _name_apart(members)
-        wirings = [self, *(inner for block in members if (inner := inner_wiring(block)))]
+        wirings = [self, *(block._wiring for block in members if block._wiring)]
+        if len(wirings) == 1:
+            return members, [Link(source, target) for target, source in self.feeds.items()]
         links: dict[Port, Link] = {}
         for wiring in wirings:
             for target, source in wiring.feeds.items():
@@ -106,21 +109,17 @@ class Wiring:
                     if port in links:
                         raise GraphError(f"{port} is fed by both {links[port].source} and {source}")
                     links[port] = Link(plain_output(source), port)
-        return [block for block in members if not inner_wiring(block)], list(links.values())
-
-
-def inner_wiring(block: Block) -> Wiring | None:
-    return getattr(block, "_wiring", None)
+        return [block for block in members if not block._wiring], list(links.values())
 
 
 def plain_output(port: Port) -> Port:
-    while inner := inner_wiring(port.block):
+    while inner := port.block._wiring:
         port = inner.exposed_outputs[str(port.key)]
     return port
 
 
 def _plain_inputs(port: Port) -> list[Port]:
-    inner = inner_wiring(port.block)
+    inner = port.block._wiring
     if inner is None:
         return [port]
     return [plain for exposed in inner.exposed_inputs[str(port.key)] for plain in _plain_inputs(exposed)]

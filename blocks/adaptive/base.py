@@ -24,6 +24,7 @@ T = TypeVar("T")
 Setting = float | Literal["auto"]
 
 MOST_CHANNELS = 4096
+_WORK_A_FRAME = 2**28  # About a tenth of a second.
 _ENGINE_SETTINGS = frozenset(inspect.signature(Engine.configure).parameters)
 
 
@@ -220,7 +221,12 @@ class AdaptiveFilter(Block):
 
     def setup(self, x: Stream, d: Stream | None) -> tuple[Stream, Stream, Stream]:
         engine = self._engine = self._engine_for(x, d)
-        return Stream(engine.dtype), Stream(engine.dtype), Stream(engine.dtype, engine.size)
+        self.longest_frame = _WORK_A_FRAME // self._work_a_sample(engine.size) + 1
+        return (out := Stream(engine.dtype)), out, Stream(engine.dtype, engine.size)
+
+    def _work_a_sample(self, size: int) -> int:
+        """Hook: roughly, the multiplications that one sample takes."""
+        return size * self.order + self.order**3
 
     def _engine_for(self, x: Stream, d: Stream | None) -> Engine:
         if d is not None and d.width != 1:

@@ -26,6 +26,9 @@ class _Recursive(AdaptiveFilter):
         self.forgetting = forgetting
         self._take_delta(delta, zero_allowed=False)
 
+    def _work_a_sample(self, size: int) -> int:
+        return size * size
+
 
 class CRLS(_Recursive):
     """Constrained recursive least squares: the fastest to converge, for noise without impulses.

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..constraints import Constraint
-from ..jit import kernel
+from ..jit import inline, kernel
 from .automatic import observe, regulariser
 from .denormals import flush_denormals, restore_denormals
 from .engine import Engine
 from .guards import diverges, output
+from .lanes import LANES
 from .lms import tidy_up
 from .projection import columns_of, project, projection
 from .records import QUIESCENT, WEIGHTS
@@ -19,7 +20,6 @@ from .vectors import (
     Array,
     add,
     at,
-    clear,
     copy,
     dot,
     energy,
@@ -29,7 +29,6 @@ from .vectors import (
     pointer,
     put,
     routine,
-    scale,
     split,
     squared,
     times,
@@ -38,6 +37,7 @@ from .vectors import (
 from .weighting import correntropy, weigh
 from .window import first_record, record
 
+_USUAL_ORDER = 4
 _DEPENDENT = 1e-12  # A pivot below this share of its diagonal entry marks a regressor that repeats the others.
 
 
@@ -114,8 +114,8 @@ def affine_projection(
                     put(gram, j * width + slot, product)
                     put(gram, slot * width + j, product.conjugate())
             if (trusted > 0 or not how.auto_sigma) and not diverges(now, error, reach, count + n):
-                _pose(how, w, X, wanted, trust, gram, equations, width, regulariser(how, now), step, sharpness)
-                _eliminate(equations, gram, trust, order, width)
+                _pose(how, w, X, wanted, trust, equations, width, step, sharpness)
+                _solve(equations, gram, trust, regulariser(how, now), order, width)
                 for j in range(order):
                     if trust[j] > 0:
                         add(w, get(equations, j * width + order), at(U, j * stride), size)
@@ -127,35 +127,54 @@ def affine_projection(
     restore_denormals(mode)
 
 
-@routine
+@inline
 def _pose(
-    how: Any, w: Any, X: Any, wanted: Any, trust: Any, gram: Any, equations: Any, width: int,
-    delta: float, step: float, sharpness: float,
-) -> None:  # fmt: skip
-    """equations ← [UᴴU + δI | η g e*]."""
+    how: Any, w: Any, X: Any, wanted: Any, trust: Any, equations: Any, width: int, step: float, sharpness: float
+) -> None:
+    """The last column of the equations ← η g e*."""
     order = how.order
     for j in range(order):
-        equation, g = at(equations, j * width), 1.0
-        e = get(wanted, j) - dot(w, at(X, j * how.stride), how.size)
+        e, g = get(wanted, j) - dot(w, at(X, j * how.stride), how.size), 1.0
         if how.robust:
             g = trust[j] * correntropy(squared(e), sharpness, how.shape)[0]
         if how.auto_step and g > 1:
             g = 1.0
-        copy(equation, at(gram, j * width), order)
-        put(equation, j, get(equation, j).real + delta)
-        put(equation, order, times(e.conjugate(), step * g))
+        put(equations, j * width + order, times(e.conjugate(), step * g))
 
 
 @routine
-def _eliminate(equations: Any, gram: Any, trust: Any, order: int, width: int) -> None:
-    """Gauss-Jordan: the last column becomes the solution. It is 0 for a slot that is empty, or repeats the others."""
+def _solve(equations: Any, gram: Any, trust: Any, delta: float, order: int, width: int) -> None:
+    if order == _USUAL_ORDER:  # With constant sizes, the compiler unrolls the loops and keeps all in registers.
+        _factor_and_solve(equations, gram, trust, delta, _USUAL_ORDER, LANES)
+    else:
+        _factor_and_solve(equations, gram, trust, delta, order, width)
+
+
+@inline
+def _factor_and_solve(E: Any, gram: Any, trust: Any, delta: float, order: int, width: int) -> None:
+    """Factor UᴴU + δI as LDLᴴ, and replace the last column of E by the solution.
+
+    E takes L below its diagonal, 1/D on it, and (LD)ᵀ above it. An empty slot, or one that repeats others, gets zeros.
+    """
+    zero = type(get(E, 0))(0)
     for k in range(order):
-        equation = at(equations, k * width)
-        pivot = get(equation, k).real
-        if trust[k] > 0 and pivot > _DEPENDENT * get(gram, k * width + k).real:
-            scale(equation, 1 / pivot, order + 1)
-            for i in range(order):
-                if i != k:
-                    add(at(equations, i * width), -get(equations, i * width + k), equation, order + 1)
-        else:
-            clear(equation, order + 1)
+        row, own = at(E, k * width), get(gram, k * width + k).real
+        pivot, rest = own + delta, get(row, order) if trust[k] > 0 else zero
+        for j in range(k):
+            above = at(E, j * width)
+            scaled = get(gram, k * width + j)
+            for m in range(j):
+                scaled -= get(E, m * width + k) * get(above, m).conjugate()
+            scaled = scaled if trust[k] > 0 and get(above, j).real > 0 else zero
+            factor = times(scaled, get(above, j).real)
+            put(above, k, scaled)
+            put(row, j, factor)
+            pivot -= (scaled * factor.conjugate()).real
+            rest -= factor * get(above, order)
+        put(row, k, 1 / pivot if trust[k] > 0 and pivot > _DEPENDENT * own else 0.0)
+        put(row, order, rest)
+    for k in range(order - 1, -1, -1):
+        value = times(get(E, k * width + order), get(E, k * width + k).real)
+        for i in range(k + 1, order):
+            value -= get(E, i * width + k).conjugate() * get(E, i * width + order)
+        put(E, k * width + order, value)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, overload
 
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .job import Outcome, run_seed
+from .local import cores
 from .statistics import Accumulator, Statistics
 
 LISTED_RUNS = 20
@@ -124,7 +126,9 @@ class Tally:
                 measure.add(None)
 
     def ensemble(self, settings: dict[str, Any], seed: int, probabilities: Sequence[float]) -> Ensemble:
-        measures = {name: measure.statistics(probabilities) for name, measure in self.measures.items()}
+        with ThreadPoolExecutor(cores()) as pool:  # Nearly all of it is sorting, which releases the GIL.
+            found = pool.map(lambda measure: measure.statistics(probabilities), self.measures.values())
+            measures = dict(zip(self.measures, found, strict=True))
         seeds = [run_seed(seed, run) for run in self.diverged_runs]
         return Ensemble(measures, settings, self.runs, self.diverged, dict(self.diverged_blocks), seeds)
 
