@@ -8,7 +8,7 @@ import argparse
 import os
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -44,77 +44,99 @@ def read(graph: Flowgraph, redraws: int = 0) -> Reading:
     return Reading(time.perf_counter(), graph.samples, redraws, pages * os.sysconf("SC_PAGE_SIZE") / 2**20)
 
 
-def headless(graph: Flowgraph, seconds: float) -> list[Reading]:
-    graph.start()
-    readings = []
-    for wait in (SETTLE, seconds):
-        time.sleep(wait)
-        readings.append(read(graph))
-    graph.stop()
-    return readings
-
-
-def watched(graph: Flowgraph, *seconds: float) -> list[Reading]:
-    """Readings from the real window: one once it has settled, and one after each of these times."""
+def watch(graph: Flowgraph, script: Callable[[Callable[[], Reading]], Iterator[float]]) -> None:
+    """Show the graph while a script takes readings. It yields the seconds for which the window is to run."""
     from PySide6.QtCore import QTimer
     from PySide6.QtWidgets import QApplication
 
     from corrflow.gui.window import Window
 
-    readings: list[Reading] = []
+    def window() -> Window:
+        return next(w for w in QApplication.topLevelWidgets() if isinstance(w, Window) and w.isVisible())
 
-    def look() -> None:
-        window = next(w for w in QApplication.topLevelWidgets() if isinstance(w, Window) and w.isVisible())
+    steps = script(lambda: read(graph, min(card.redraws for card in window().scopes if card.view.plot)))
+
+    def go_on() -> None:
         try:
-            readings.append(read(graph, min(card.redraws for card in window.scopes if card.view.plot)))
+            QTimer.singleShot(round(1000 * next(steps)), go_on)
+        except StopIteration:
+            window().close()
         except Exception:
-            window.close()  # Qt only prints the error, and would leave the window open for ever.
+            window().close()  # Qt only prints the error, and would leave the window open for ever.
             raise
-        if len(readings) > len(seconds):
-            window.close()
-        else:
-            QTimer.singleShot(round(1000 * seconds[len(readings) - 1]), look)
 
     def await_start() -> None:
-        QTimer.singleShot(*((round(1000 * SETTLE), look) if graph.samples else (20, await_start)))
+        QTimer.singleShot(*((round(1000 * SETTLE), go_on) if graph.samples else (20, await_start)))
 
     await_start()
     gui.show(graph, pace=None, size=(1280, 720))
-    return readings
 
 
-def speed(readings: list[Reading], count: str = "samples") -> float:
-    first, last = readings
+def speed(first: Reading, last: Reading, count: str = "samples") -> float:
     return (getattr(last, count) - getattr(first, count)) / (last.time - first.time)
 
 
-def measure(seconds: float = 3.0, repeats: int = 5) -> dict[str, Any]:
+def share_kept(build: Callable[[], Flowgraph], seconds: float, repeats: int) -> dict[str, float]:
+    """Two copies of the graph take short turns, so that a change in the machine's speed falls on both."""
+    shown, bare = build(), build().run(1000).start(paused=True)
+    turns = []
+
+    def alternate(look: Callable[[], Reading]) -> Iterator[float]:
+        for _ in range(repeats):
+            shown.pause()
+            bare.resume()
+            first = read(bare)
+            time.sleep(seconds)  # On the window's thread, which therefore does nothing.
+            headless = speed(first, read(bare))
+            bare.pause()
+            shown.resume()
+            first = look()
+            yield seconds
+            last = look()
+            turns.append((speed(first, last) / headless, headless, speed(first, last, "redraws")))
+
+    watch(shown, alternate)
+    bare.stop()
+    ratios, rates, redraws = zip(*turns, strict=True)
+    low, ratio, high = statistics.quantiles(ratios, n=4)
+    return {
+        "ratio": ratio,
+        "low": low,
+        "high": high,
+        "rate": statistics.median(rates),
+        "redraws": statistics.mean(redraws),
+    }
+
+
+def memory(seconds: float) -> dict[str, float]:
+    found = {"seconds": seconds}
+
+    def twice(look: Callable[[], Reading]) -> Iterator[float]:
+        for name, wait in (("short_mib", seconds), ("long_mib", 9 * seconds)):
+            yield wait
+            found[name] = look().mebibytes
+
+    watch(flowgraphs.beamforming(), twice)
+    return found
+
+
+def measure(seconds: float = 0.5, repeats: int = 21) -> dict[str, Any]:
     """For each graph, the window's share of the headless rate and its redraws a second; and one graph's memory."""
     if problem := gui.display_problem(screenshot=True):
         return {"missing": problem}
     from corrflow.gui.session import start_qt
 
-    result: dict[str, Any] = {"platform": start_qt().platformName(), "graphs": {}}
-    for name, build in GRAPHS.items():
-        build().run(1000)  # Compiles.
-        pairs = [(headless(build(), seconds), watched(build(), seconds)) for _ in range(repeats)]
-        ratios = [speed(live) / speed(bare) for bare, live in pairs]
-        result["graphs"][name] = {
-            "ratio": statistics.median(ratios),
-            "low": min(ratios),
-            "high": max(ratios),
-            "headless_rate": statistics.median(speed(bare) for bare, _ in pairs),
-            "redraws": statistics.median(speed(live, "redraws") for _, live in pairs),
-        }
-    _, short, long = watched(flowgraphs.beamforming(), 2 * seconds, 18 * seconds)
-    result["memory"] = {"seconds": 2 * seconds, "short_mib": short.mebibytes, "long_mib": long.mebibytes}
-    return result
+    return {
+        "platform": start_qt().platformName(),
+        "graphs": {name: share_kept(build, seconds, repeats) for name, build in GRAPHS.items()},
+        "memory": memory(8 * seconds),
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=3.0, help="the length of one measurement")
-    parser.add_argument("--repeats", type=int, default=5, help="pairs of measurements for each graph")
+    parser.add_argument("--seconds", type=float, default=0.5, help="the length of one turn")
+    parser.add_argument("--repeats", type=int, default=21, help="pairs of turns for each graph")
     result = measure(**vars(parser.parse_args()))
     if "missing" in result:
         print("not measured:", result["missing"])
@@ -122,13 +144,13 @@ def main() -> None:
     print(f"Qt platform: {result['platform']}; the targets are 80% of the headless rate and 30 redraws a second")
     for name, row in result["graphs"].items():
         print(
-            f"{name:12} keeps {row['ratio']:.0%} ({row['low']:.0%} to {row['high']:.0%}) of "
-            f"{row['headless_rate']:,.0f} samples/s, at {row['redraws']:.1f} redraws a second"
+            f"{name:12} keeps {row['ratio']:.0%} (quartiles {row['low']:.0%} to {row['high']:.0%}) of "
+            f"{row['rate']:,.0f} samples/s, at {row['redraws']:.1f} redraws a second"
         )
-    memory = result["memory"]
+    held = result["memory"]
     print(
-        f"beamforming holds {memory['short_mib']:.1f} MiB after {memory['seconds']:g} s, "
-        f"and {memory['long_mib']:.1f} MiB after {10 * memory['seconds']:g} s"
+        f"beamforming holds {held['short_mib']:.1f} MiB after {held['seconds']:g} s, "
+        f"and {held['long_mib']:.1f} MiB after {10 * held['seconds']:g} s"
     )
 
 

@@ -16,6 +16,7 @@ State = Literal["running", "paused", "finished", "failed"]
 
 WATCHABLE = 1000.0  # Samples a second, for a graph with no sample rate.
 HOARD_LIMIT_BYTES = 1 << 28
+_FRAME_SECONDS, _MOST_STRETCH = 0.015, 4
 
 
 class Transport:
@@ -48,6 +49,7 @@ class Transport:
         self._hoarders = [block for block in graph.blocks if block.hoards and self._never_ends and samples is None]
         self._hoard_limit = HOARD_LIMIT_BYTES
         self._holding = graph.paused
+        self._usual_frame, self._mark = 0, (time.monotonic(), graph.samples)
         self._warming = math.inf  # Since when the first sample has been on its way.
         self._error: BaseException | None = None
         self._commands: queue.Queue[Callable[[], object] | None] = queue.Queue()
@@ -114,6 +116,13 @@ class Transport:
             "Run carries on to twice that, and Reset empties it. A Head block or a number of samples ends the stream."
         )
 
+    def fit_frames(self) -> None:
+        """Lengthen a fast graph's frames to half a redraw. It then needs Python's lock, and waits for us, less often."""
+        (then, before), self._mark = self._mark, (time.monotonic(), self.graph.samples)
+        if self._usual_frame and not self.busy and self.state == "running" and self._mark[0] > then:
+            wanted = _FRAME_SECONDS * (self._mark[1] - before) / (self._mark[0] - then)
+            self.graph.frame = int(min(max(wanted, self._usual_frame), _MOST_STRETCH * self._usual_frame))
+
     def close(self, abort: bool) -> None:
         """Stop the graph, which closes its files, and wait for that."""
         self._commands.put(None)
@@ -127,6 +136,7 @@ class Transport:
         self.graph.start(
             self.samples, self._frame, pace=self.pace, threads=self._threads, paused=self._holding or warm_up
         )
+        self._usual_frame = 0 if self._frame else self.graph.frame
         if warm_up:
             self._commands.put(self._warm_up)
 

@@ -151,6 +151,7 @@ class Window(QMainWindow):
             self._glance()
 
     def _glance(self) -> None:
+        self.transport.fit_frames()
         state, error = self.transport.state, self.transport.error
         reports = {block.name: report for block in self._blocks if (report := block.report())}
         troubled = {name: "diverged" for name, report in reports.items() if report.get("diverged")}

@@ -178,6 +178,15 @@ class Flowgraph:
         self._pace = pace
 
     @property
+    def frame(self) -> int:
+        """The present run's frame size, or 0 before the first. It can be set while the graph runs."""
+        return self._network.frame if self._network else 0
+
+    @frame.setter
+    def frame(self, frame: int) -> None:
+        self._built().size_frames(whole("frame", frame, minimum=1))
+
+    @property
     def blocks(self) -> list[Block]:
         """Every block, with subgraphs opened up."""
         return list(self._network.plan.blocks) if self._network else self._wiring.flatten()[0]

@@ -27,6 +27,7 @@ class Network:
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
+        self.frame, self._threads = 0, 1
         self.nodes: dict[Block, Node] = {}
         for stage in plan.stages:
             for block in stage:
@@ -50,7 +51,8 @@ class Network:
     def begin(self, samples: int | None, frame: int | None, threads: int) -> None:
         """Set the sizes and bounds of one run."""
         _keep_freed_frames()
-        self._size_frames(frame, threads)
+        self._threads = threads
+        self.size_frames(frame)
         for node in self.nodes.values():
             node.note_readers()
         for node in self.sources:
@@ -151,7 +153,7 @@ class Network:
             },
         )
 
-    def _size_frames(self, frame: int | None, threads: int) -> None:
+    def size_frames(self, frame: int | None) -> None:
         """`frame` counts samples of the fastest stream. Slower ones get their share, so that no queue builds up."""
         speed, root = self.plan.speed, self.plan.root
         fastest: dict[Block, float] = {}
@@ -162,11 +164,12 @@ class Network:
             sizes = [b.stream.width * b.stream.dtype.itemsize * share for n, share in shares.items() for b in n.reads]
             longest = min(_FRAME_BYTES / max(sizes, default=1), *(n.block.longest_frame / s for n, s in shares.items()))
             frame = max(2 ** int(math.log2(longest)), _SHORTEST)
+        self.frame = frame
         for node, share in shares.items():
             node.take = math.ceil(frame * share)
             for buffer in node.reads:
                 if not buffer.closed:
-                    buffer.capacity = node.take * threads
+                    buffer.capacity = node.take * self._threads
 
 
 @functools.cache

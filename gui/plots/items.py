@@ -167,8 +167,10 @@ def paint_image(item: QGraphicsPixmapItem, values: Frame, levels: Span, area: QR
     # Shrinking by the strongest, not by sampling, keeps a narrow line or a brief burst in sight.
     for axis, room in enumerate((abs(area.height()), abs(area.width()))):
         if shades.shape[axis] > room >= 1:
-            starts = np.linspace(0, shades.shape[axis], int(room), endpoint=False).astype(int)
-            shades = np.ascontiguousarray(np.maximum.reduceat(shades, starts, axis))
+            # `reduceat` would do, but is several times slower and keeps Python's lock.
+            edges = np.arange(int(room) + 1) * shades.shape[axis] // int(room)
+            members = [np.minimum(edges[:-1] + k, edges[1:] - 1) for k in range(np.diff(edges).max())]
+            shades = functools.reduce(np.maximum, (shades.take(member, axis) for member in members))
             rows, columns = shades.shape
     image = QImage(shades.data, columns, rows, columns, QImage.Format.Format_Indexed8)
     image.setColorTable(viridis())

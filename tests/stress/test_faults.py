@@ -62,6 +62,7 @@ def test_steering_from_three_threads_and_then_a_stop_lose_nothing(seed, tmp_path
         moves = [graph.pause, graph.resume, graph.resume, lambda: graph.step(int(rng.integers(200)))]
         moves += [lambda: graph.detach(graph.attach(rig.gain, blocks.NullSink())), graph.timings, graph.progress]
         moves += [lambda: setattr(graph, "pace", [None, 5e4][rng.integers(2)])]
+        moves += [lambda: setattr(graph, "frame", int(rng.integers(1, 500)))]
         moves += [lambda: setattr(rig.gain, "k", int(rng.integers(1, 4)))] * 3
         try:
             while not done.wait(rng.uniform(0, 0.002)):
