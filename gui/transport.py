@@ -16,7 +16,7 @@ State = Literal["running", "paused", "finished", "failed"]
 
 WATCHABLE = 1000.0  # Samples a second, for a graph with no sample rate.
 HOARD_LIMIT_BYTES = 1 << 28
-_FRAME_SECONDS, _MOST_STRETCH = 0.015, 4
+_FRAME_SECONDS, _MOST_STRETCH = 0.028, 4
 
 
 class Transport:
@@ -49,7 +49,7 @@ class Transport:
         self._hoarders = [block for block in graph.blocks if block.hoards and self._never_ends and samples is None]
         self._hoard_limit = HOARD_LIMIT_BYTES
         self._holding = graph.paused
-        self._usual_frame, self._mark = 0, (time.monotonic(), graph.samples)
+        self._usual_frame, self._mark = 0, (0.0, 0)
         self._warming = math.inf  # Since when the first sample has been on its way.
         self._error: BaseException | None = None
         self._commands: queue.Queue[Callable[[], object] | None] = queue.Queue()
@@ -117,11 +117,14 @@ class Transport:
         )
 
     def fit_frames(self) -> None:
-        """Lengthen a fast graph's frames to half a redraw. It then needs Python's lock, and waits for us, less often."""
-        (then, before), self._mark = self._mark, (time.monotonic(), self.graph.samples)
-        if self._usual_frame and not self.busy and self.state == "running" and self._mark[0] > then:
-            wanted = _FRAME_SECONDS * (self._mark[1] - before) / (self._mark[0] - then)
-            self.graph.frame = int(min(max(wanted, self._usual_frame), _MOST_STRETCH * self._usual_frame))
+        """Lengthen a fast graph's frames to most of a redraw, so that it waits for Python's lock less often."""
+        if not self._usual_frame or self.busy or self.state != "running":
+            return
+        (spent, made), now = self._mark, (sum(self.graph.timings().values()), self.graph.samples)
+        if not 0 <= now[0] - spent < 10 * _FRAME_SECONDS:
+            self._mark = now
+            stretch = _FRAME_SECONDS * (now[1] - made) / (now[0] - spent) / self._usual_frame
+            self.graph.frame = self._usual_frame * min(max(int(stretch), 1), _MOST_STRETCH)
 
     def close(self, abort: bool) -> None:
         """Stop the graph, which closes its files, and wait for that."""

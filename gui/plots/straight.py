@@ -48,6 +48,7 @@ class StraightPlot(Plot):
             axis.setStyle(tickFont=self._font, tickLength=3, hideOverlappingLabels=False)
             axis.enableAutoSIPrefix(False)
             axis.label.setFont(self._font)
+            axis.setCacheMode(axis.CacheMode.DeviceCoordinateCache)  # Its painting is Python, and holds the graph up.
         self.setCentralItem(self.item)
         self.canvas.setZValue(1)
         self._grid, self._image = QGraphicsPathItem(self.canvas), QGraphicsPixmapItem(self.canvas)
