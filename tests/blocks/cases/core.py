@@ -1,9 +1,9 @@
 import numpy as np
-from jig import Case, signal
 from scipy.signal import lfilter
 
 from corrflow import blocks
 from corrflow.runtime import Parameter, State
+from jig import Case, signal
 
 x, y, z = signal(), signal(seed=1), signal(dtype=np.complex128, seed=2)
 wide, single = signal(channels=3), signal(dtype=np.complex64)

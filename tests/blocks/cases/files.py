@@ -1,8 +1,8 @@
 import numpy as np
-from jig import Case, signal
 from scipy.io import wavfile
 
 from corrflow import blocks
+from jig import Case, signal
 
 wide, z = signal(channels=3), signal(dtype=np.complex64)
 pcm = (signal(channels=2) * 5000).astype(np.int16)
