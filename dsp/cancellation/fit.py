@@ -42,7 +42,7 @@ class Fit:
         shape = self.spectra.analyse(self.response, hop).shape
         decay = 0.75 ** np.abs(np.arange(shape[1]) - lead / hop)
         self._prior = np.broadcast_to(decay[:, None] / min(taps, hop * decay.sum()), shape).astype(np.float32)
-        self.variance = self._prior
+        self.variance: Array = self._prior
         self._learned = False
 
     def start_from(self, other: Fit) -> None:
@@ -62,7 +62,7 @@ class Fit:
         level = smooth(power(spectra.analyse(error, hop)), 3)
         heard = power(spectra.analyse(self.d, hop)).any(axis=1)
         floor = 0.03 * np.quantile(level[heard], 0.3, axis=0) + _FLOOR
-        weights = ((used * heard)[:, None] / (level + floor)).astype(np.float32)
+        weights = (np.multiply(used, heard)[:, None] / (level + floor)).astype(np.float32)
         if self._learned:
             found = smooth(smooth(power(spectra.analyse(self.response, hop)), hop // 32 * 2 + 3), 3, axis=1)
             share = smooth(smooth(1 - self.variance / self._prior, hop // 32 * 2 + 3), 3, axis=1)

@@ -218,7 +218,7 @@ def _survey(
             if all(known.response is not None for known in found.values()):
                 break
         else:
-            for channel in np.flatnonzero(~heard):
+            for channel in np.flatnonzero(~heard).tolist():
                 warnings.warn(
                     f"reference channel {channel} is silent or constant, so it explains nothing", stacklevel=3
                 )
