@@ -37,7 +37,7 @@ class Resample(Block):
     """
 
     def __init__(self, up: int, down: int, taps: ArrayLike | None = None) -> None:
-        self.ratio = ratio = Fraction(whole("up", up, minimum=1), whole("down", down, minimum=1))
+        self.rate_ratio = ratio = Fraction(whole("up", up, minimum=1), whole("down", down, minimum=1))
         self.up, self.down = ratio.as_integer_ratio()
         if max(self.up, self.down) > _LARGEST_FACTOR:
             raise ValueError(f"the ratio {ratio} has a term above the limit of {_LARGEST_FACTOR}; use a simpler one")

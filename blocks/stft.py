@@ -55,7 +55,7 @@ class STFT(_Windowed):
 
     def __init__(self, size: int = 1024, hop: int | None = None, window: str | ArrayLike = "hann") -> None:
         super().__init__(size, hop, window)
-        self.ratio, self.tag_shift = Fraction(1, self.hop), self._centring
+        self.rate_ratio, self.tag_shift = Fraction(1, self.hop), self._centring
 
     def setup(self, x: Stream) -> Stream:
         self._held = np.zeros((x.width, self._overlap), x.dtype)
@@ -116,7 +116,7 @@ class ISTFT(_Windowed):
     ) -> None:
         super().__init__(size, hop, window)
         self.real, self.length = real, None if length is None else whole("ISTFT's length", length)
-        self.ratio, self.tag_shift = self.hop, -self._centring * self.hop
+        self.rate_ratio, self.tag_shift = self.hop, -self._centring * self.hop
         self._bins = self.size // 2 + 1 if real else self.size
         cover = np.bincount(np.arange(self.size) % self.hop, self.window**2)
         if cover.min() < 1e-8 * cover.max():

@@ -29,21 +29,21 @@ class Delay(Block):
     """
 
     def __init__(self, n: int = 1) -> None:
-        self.lag = whole("Delay's n", n, maximum=_LONGEST_DELAY)
+        self.pure_delay = whole("Delay's n", n, maximum=_LONGEST_DELAY)
 
     def setup(self, x: Stream) -> Stream:
-        self._ring = x.zeros(self.lag)
+        self._ring = x.zeros(self.pure_delay)
         return x
 
     def work(self, x: Frame) -> Frame:
-        if not self.lag:
+        if not self.pure_delay:
             return x
         # Sample k waits in slot k mod lag, so a long delay costs no more than a short one.
         ring, out = self._ring, np.empty_like(x)
-        held = min(len(x), self.lag)
-        out[:held] = ring[(self.position + np.arange(held)) % self.lag]
+        held = min(len(x), self.pure_delay)
+        out[:held] = ring[(self.position + np.arange(held)) % self.pure_delay]
         out[held:] = x[: len(x) - held]
-        ring[(self.position + np.arange(len(x) - held, len(x))) % self.lag] = x[len(x) - held :]
+        ring[(self.position + np.arange(len(x) - held, len(x))) % self.pure_delay] = x[len(x) - held :]
         return out
 
 
@@ -62,7 +62,7 @@ class Head(Block):
     """
 
     def __init__(self, n: int) -> None:
-        self.limit = whole("Head's n", n)
+        self.sample_limit = whole("Head's n", n)
 
     def setup(self, x: Stream) -> Stream:
         return x

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import bisect
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -45,8 +45,12 @@ class VectorSource(Source):
             raise ValueError("VectorSource cannot repeat an empty array")
         self.rate = Stream.of(self.data, rate).rate
         self.endless, self.length = repeat, None if repeat else len(self.data)
-        self._tags = sorted((tag if isinstance(tag, Tag) else Tag(*tag) for tag in tags), key=lambda tag: tag.offset)
-        self._offsets = [whole("a tag's offset", tag.offset, maximum=len(self.data) - 1) for tag in self._tags]
+        if isinstance(tags, Mapping):
+            raise ValueError("tags must be a list of (offset, key, value), not a dict")
+        self._own_tags = sorted(
+            (tag if isinstance(tag, Tag) else Tag(*tag) for tag in tags), key=lambda tag: tag.offset
+        )
+        self._offsets = [whole("a tag's offset", tag.offset, maximum=len(self.data) - 1) for tag in self._own_tags]
         self._cycle = self.data
 
     def setup(self) -> Stream:
@@ -61,9 +65,9 @@ class VectorSource(Source):
             self._cycle = np.concatenate([self.data] * (n // size + 2))
             self._cycle.setflags(write=False)
         frame = self._cycle[start : start + n]
-        for base in range(-start, len(frame), size) if self._tags else ():
+        for base in range(-start, len(frame), size) if self._own_tags else ():
             first, last = (bisect.bisect_left(self._offsets, edge - base) for edge in (0, len(frame)))
-            for tag in self._tags[first:last]:
+            for tag in self._own_tags[first:last]:
                 self.add_tag(base + tag.offset, tag.key, tag.value)
         return frame
 
@@ -92,6 +96,9 @@ class VectorSink(Sink):
     def work(self, x: Frame) -> None:
         # A caller's own array may change later; a frame from a graph cannot.
         self._frames.append(x.copy() if isinstance(x.base, np.ndarray) and x.base.flags.writeable else x)
+        self.received_tags += self.tags
+
+    def flush(self) -> None:
         self.received_tags += self.tags
 
     @property

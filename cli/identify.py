@@ -21,6 +21,7 @@ from .reading import add_reading_arguments, column_list, reading_options
 
 _CONSTRAINTS = "linear-phase, odd-phase, gain=G (at DC), gain=G@FREQUENCY or null=FREQUENCY"
 _TAPS_PRINTED = 64
+_POOR_FIT_DB = 3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -62,12 +63,18 @@ def main(args: argparse.Namespace) -> int:
         raise ValueError(f"{' and '.join(str(path) for path in _inputs(args))}: {error}") from error
     if result.skipped:
         warn(f"missing or infinite samples made it skip {result.skipped} of {result.samples} updates")
-    if result.fit_db < 1 and not result.inlier_fit_db > 1:
-        warn("the input explains almost none of the output; check that they are not swapped, or try more --taps")
+    names = {"input": ", ".join(x.names), "output": d.names[0]}
+    if result.outlier_share > 0.5:
+        warn(f"{result.outlier_share:.0%} of the samples were taken for outliers; try a larger --sigma, or auto")
+    elif result.fit_db < _POOR_FIT_DB and not result.inlier_fit_db > _POOR_FIT_DB:
+        warn(
+            f"the input ({names['input']}) explains little of the output ({names['output']}); "
+            "check that they are not swapped, or try more --taps"
+        )
     if args.json:
-        print_json({**{k: v for k, v in vars(result).items() if k != "pictures"}, "peak_tap": result.peak_tap})
+        print_json({**{k: v for k, v in vars(result).items() if k != "pictures"}, "peak_tap": result.peak_tap, **names})
     else:
-        _print(result)
+        _print(result, names)
     if table:
         blocks.write_file(table, result.impulse_response, rate, names=_names(x))
     for path in pictures:
@@ -150,7 +157,12 @@ def _constraint(
         except ValueError:
             raise ValueError(f"--constraint {text}: it must be {_CONSTRAINTS}") from None
         parts.append(dsp.Constraint.frequency(taps, at, response, rate or 1, delay=delay, real=real))
-    return functools.reduce(operator.and_, parts)
+    try:
+        return functools.reduce(operator.and_, parts)
+    except ValueError:
+        raise ValueError(
+            f"--constraint: {' and '.join(texts)} are inconsistent: no {taps} taps meet them all"
+        ) from None
 
 
 def _names(x: blocks.FileSource) -> list[str]:
@@ -162,8 +174,9 @@ def _fit(result: Identification) -> str:
     return f"{result.fit_db:.1f} dB" + (f" ({result.inlier_fit_db:.1f} dB without the wild values)" if spiky else "")
 
 
-def _print(result: Identification) -> None:
+def _print(result: Identification, names: dict[str, str]) -> None:
     lines: dict[str, Any] = {
+        **names,
         "algorithm": f"{result.algorithm}, {result.samples} samples, {result.passes} pass{'es' * (result.passes > 1)}",
         "fit": _fit(result),
         "outliers": f"{result.outlier_share:.1%} of the samples",

@@ -105,7 +105,7 @@ class Diagram:
     def __init__(self, graph: Flowgraph) -> None:
         links = graph.links
         # A loop is cut after its delay; that stream runs back underneath.
-        back = [link for link in links if link.source.block.lag and _closes_loop(link, links)]
+        back = [link for link in links if link.source.block.pure_delay and _closes_loop(link, links)]
         forward = [link for link in links if link not in back]
         self._box = {block: _sized(block, column) for block, column in _columns(graph.blocks, forward).items()}
         self.boxes = list(self._box.values())

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .block import Block, ports_of
-from .probe import probe
+from .probe import isolated, probe
 from .stream import Frame, Stream
 
 
@@ -19,12 +19,12 @@ class Apply(Block):
 
     out = function(x, ...)
 
-    The inputs are the function's required arguments. To find the output's type it is called once with empty frames.
+    The inputs are the function's required arguments. To find the output's type a copy of it is tried on made-up frames.
 
     Args:
         function: takes a frame for each input, and returns a frame for each output.
         outputs: the names of the outputs.
-        dtype, channels: the output's type, where a call with empty frames cannot show it.
+        dtype, channels: the output's type, where that trial cannot show it.
         ratio: output samples for each input sample; frames then come in multiples of its denominator.
 
     Ports:
@@ -42,20 +42,23 @@ class Apply(Block):
         *,
         dtype: DTypeLike | None = None,
         channels: int | None = None,
-        ratio: Fraction | int | None = 1,
+        ratio: Fraction | float | None = 1,
     ) -> None:
-        self.function, self.outputs, self.ratio = function, tuple(outputs), ratio
+        ratio = Fraction(ratio).limit_denominator(2**20) if isinstance(ratio, float) else ratio
+        self.function, self.outputs, self.rate_ratio = function, tuple(outputs), ratio
         self.multiple = 1 if ratio is None else ratio.denominator
         self.name = getattr(function, "__name__", "Apply").strip("<>")
         self._declared = {key: value for key, value in [("dtype", dtype), ("channels", channels)] if value is not None}
         self.inputs = _inputs_of(function)
 
     def setup(self, *streams: Stream) -> tuple[Stream, ...]:
-        # A closure cannot be copied, so it must never see made-up samples.
-        return tuple(stream.replace(**self._declared) for stream in probe(self, streams, sizes=(0,)))
+        return tuple(stream.replace(**self._declared) for stream in probe(self, streams))
 
     def work(self, *frames: Frame) -> Any:
         return self.function(*frames)
+
+    def _stand_in(self) -> Callable[..., Any]:
+        return isolated(self.function, {})
 
 
 def _inputs_of(function: Callable[..., Any]) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ import bisect
 import copy
 import functools
 import inspect
+import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from .driver import Driver
 from .errors import GraphError
-from .parameters import Tunable, action
+from .parameters import Parameter, Tunable, action
 from .probe import probe
 from .stream import Stream, Tag, whole
 
@@ -49,6 +50,27 @@ class Port(NamedTuple):
         return f"{self.block.name}.{self.key}"
 
 
+def _tidy_declarations(cls: type[Block]) -> None:
+    own = vars(cls)
+    for name, member in own.items():
+        if isinstance(member, Parameter | State) and (hasattr(Block, name) or name == "name"):
+            raise TypeError(f"{cls.__name__}.{name} would hide Block.{name}; give it another name")
+    for name in ("inputs", "outputs", "optional_inputs", "optional_outputs"):
+        if isinstance(own.get(name), str):
+            setattr(cls, name, (own[name],))
+    if isinstance(own.get("rate_ratio"), float | Fraction):
+        cls.rate_ratio = Fraction(own["rate_ratio"]).limit_denominator(2**20)
+        if "multiple" not in own:
+            cls.multiple = cls.rate_ratio.denominator
+
+
+def _kept_by_the_runtime(name: str) -> property:
+    def refuse(block: Block, value: Any) -> None:
+        raise AttributeError(f"{block.name}.{name} is kept by the runtime; read it, or give your own another name")
+
+    return property(operator.attrgetter(f"_{name}"), refuse)
+
+
 class Block(Tunable):
     """A step in a flowgraph. Write `work`; its arguments are the input ports.
 
@@ -60,11 +82,12 @@ class Block(Tunable):
         outputs: output port names.
         optional_outputs: outputs made only when `connected(name)`; otherwise return None for them.
             A call on arrays leaves them out.
-        ratio: output samples for each input sample; None if it varies.
-        multiple: `work` gets a multiple of this many samples, except at the very end of a stream.
-        lag: set by a pure delay that starts with this many zeros. It shifts tags and may close a feedback loop.
+        rate_ratio: output samples for each input sample; None if it varies.
+        multiple: `work` gets a multiple of this many samples, except at the very end of a stream. A `rate_ratio`
+            declared on the class sets it to its denominator.
+        pure_delay: set by a delay that starts with this many zeros. It shifts tags and may close a feedback loop.
         tag_shift: added to the offsets of the tags that pass; -n in a block that drops its first n samples.
-        limit: the block takes this many samples in all and then ends its stream.
+        sample_limit: the block takes this many samples in all and then ends its stream.
         longest_frame: bounds the default frame. A slow block lowers it, so that a stop or a new setting acts soon.
         hoards: it keeps every sample, so `run()` refuses to feed it without end.
         compile_loop: shared by blocks that can be compiled together when they form a feedback loop.
@@ -77,20 +100,22 @@ class Block(Tunable):
     outputs: tuple[str, ...] = ("out",)
     optional_inputs: tuple[str, ...] = ()
     optional_outputs: tuple[str, ...] = ()
-    ratio: Fraction | int | None = 1
+    rate_ratio: Fraction | int | None = 1
     multiple: int = 1
-    lag: int = 0
+    pure_delay: int = 0
     tag_shift: int = 0
-    limit: int | None = None
+    sample_limit: int | None = None
     longest_frame: int = 2**18
     hoards: bool = False
     compile_loop: ClassVar[Callable[..., Any] | None] = None
 
-    position: int = 0
-    tags: Sequence[Tag] = ()
+    position = cast(int, _kept_by_the_runtime("position"))
+    tags = cast(Sequence[Tag], _kept_by_the_runtime("tags"))
     input_streams: tuple[Stream | None, ...] = ()
     output_streams: tuple[Stream, ...] = ()
 
+    _position: int = 0
+    _tags: Sequence[Tag] = ()
     _driver: Driver
     _wiring: Wiring | None = None  # What a subgraph holds.
     __iter__ = None  # Indexing picks a port; it must not make a block look like a sequence.
@@ -102,6 +127,7 @@ class Block(Tunable):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
+        _tidy_declarations(cls)
         if "work" in vars(cls) and "inputs" not in vars(cls) and not getattr(cls, "_is_source", False):
             cls.inputs, cls.optional_inputs = ports_of(functools.partial(cls.work, cast(Any, None)))
         if "reset" in vars(cls):
@@ -111,8 +137,8 @@ class Block(Tunable):
         """Hook: take a `Stream` for each input, make fresh state, and return a `Stream` for each output.
 
         It runs before the first sample and again on `reset()`. Raise ValueError to refuse the inputs; the graph adds
-        the ports and their types to the message. Output rates follow from `ratio`. The default finds the output types
-        by trying `work` on a copy of the block.
+        the ports and their types to the message. Output rates follow from `rate_ratio`. The default finds the output
+        types by trying `work` on a copy of the block.
         """
         return probe(self, streams)
 
@@ -139,8 +165,8 @@ class Block(Tunable):
         return {}
 
     def output_ratio(self, name: str) -> Fraction | int | None:
-        """Hook: the `ratio` of one output, where the outputs differ."""
-        return self.ratio
+        """Hook: the `rate_ratio` of one output, where the outputs differ."""
+        return self.rate_ratio
 
     @action
     def reset(self) -> None:
@@ -185,6 +211,10 @@ class Block(Tunable):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r}>"
+
+    def _stand_in(self) -> Callable[..., Any]:
+        """Something that works as `work` does, and leaves this block untouched."""
+        return copy.deepcopy(self).work
 
     def _announce(self, name: str) -> None:
         if self._driver.ready:

@@ -33,6 +33,8 @@ class Driver:
         self.new_tags: list[Tag] = []  # Offsets count from the start of what the present call returns.
         self.returned = 0
         self._past: list[tuple[int, dict[str, Any]]] = []
+        self._overridden: dict[str, tuple[Any, Any]] = {}  # What a tag or a plan replaced, and with what.
+        self._alone = False  # It was last set up for a call on arrays.
         self._held: Frames = ()
         self._held_tags: list[Tag] = []
         self._declared: tuple[Stream, ...] = ()
@@ -43,7 +45,7 @@ class Driver:
 
     def prepare(self, streams: Sequence[Stream | None]) -> tuple[Stream, ...]:
         """Set the block up for these inputs, unless it already is, and return its output streams."""
-        block, streams = self.block, tuple(streams)
+        block, streams, self._alone = self.block, tuple(streams), False
         given = [stream for stream in streams if stream is not None]
         if len(given) > 1 and len({stream.real_dtype for stream in given}) > 1:
             raise ValueError("its inputs differ in precision; give the sources one precision, or insert blocks.Cast")
@@ -74,7 +76,14 @@ class Driver:
         block = self.block
         for name in states:
             vars(block).pop(name, None)
-        block.position = 0
+        for helper in list(vars(block).values()):
+            if isinstance(driver := getattr(helper, "_driver", None), Driver) and driver._alone and helper.position:
+                helper.reset()
+        for name, (before, after) in self._overridden.items():
+            if getattr(block, name) is after:
+                setattr(block, name, before)
+        self._overridden = {}
+        block._position = 0
         self.schedule[:0], self._past = self._past, []
         self._held, self._held_tags, self.new_tags = (), [], []
         if self.ready:
@@ -88,7 +97,7 @@ class Driver:
             if tags or self.schedule or block.multiple != 1:
                 return self._feed_in_pieces(frames, n, tags, start)
             outputs = self._conform(block.work(*frames))
-            block.position += n
+            block._position += n
             return outputs
         finally:
             block._leave()
@@ -107,21 +116,21 @@ class Driver:
             made = length(outputs)
             if made > n:
                 raise ValueError(f"work({n}) returned {made} samples, more than it was asked for")
-            block.position += made
+            block._position += made
             return outputs
         finally:
             block._leave()
 
-    def finish(self) -> Frames:
-        """The stream has ended: process an incomplete multiple, then flush."""
+    def finish(self, tags: Sequence[Tag] = ()) -> Frames:
+        """The stream has ended: process an incomplete multiple, then flush, with the tags that lie just past it."""
         block = self.block
         block._enter()
         try:
             parts = [self._work(self._held, self._held_tags)] if length(self._held) else []
-            self._held, self._held_tags = (), []
+            self._held, self._held_tags, block._tags = (), [], tags
             return self._join([*parts, self._conform(block.flush())])
         finally:
-            self.returned = 0
+            self.returned, block._tags = 0, ()
             block._leave()
 
     def call(self, arrays: Sequence[ArrayLike | None], rate: float | None, last: bool) -> Any:
@@ -131,7 +140,7 @@ class Driver:
         if rate is None:
             rate = next((s.rate for s in block.input_streams if s is not None and s.rate), None)
         self._prepare_alone([None if frame is None else Stream.of(frame, rate) for frame in frames])
-        n = length(frames) if block.limit is None else min(length(frames), block.limit - block.position)
+        n = length(frames) if block.sample_limit is None else min(length(frames), block.sample_limit - block.position)
         parts = [self.feed([None if f is None else read_only(f[:n]) for f in frames], n)] if n > 0 else []
         return self._result([*parts, self.finish()] if last else parts)
 
@@ -162,6 +171,7 @@ class Driver:
         self.connected = frozenset(block.outputs) - frozenset(block.optional_outputs)
         try:
             self.prepare(streams)
+            self._alone = True
         except ValueError as error:
             has = "; ".join(f"{name} is {s}" for name, s in zip(block.inputs, streams, strict=True) if s is not None)
             raise GraphError(f"{block.name}: {error}" + (f" ({has})" if has else "")) from error
@@ -226,7 +236,7 @@ class Driver:
                 end = min(usable, done + self._apply_schedule())
                 while settings and settings[-1][0].offset - start < done + multiple:
                     tag, name = settings.pop()
-                    setattr(self.block, name, tag.value)
+                    self._override(name, tag.value)
                 if settings:
                     end = min(end, settings[-1][0].offset - start)
                 end -= end % multiple
@@ -241,12 +251,12 @@ class Driver:
 
     def _work(self, frames: Frames, tags: Sequence[Tag]) -> Frames:
         block = self.block
-        block.tags = tags
+        block._tags = tags
         try:
             outputs = [frame if frame is None else frame.copy() for frame in self._conform(block.work(*frames))]
         finally:
-            block.tags = ()
-        block.position += length(frames)
+            block._tags = ()
+        block._position += length(frames)
         self.returned += length(outputs)
         return outputs
 
@@ -256,12 +266,22 @@ class Driver:
         while self.schedule and self.schedule[0][0] < block.position + block.multiple:
             self._past.append(self.schedule.pop(0))
             for name, value in self._past[-1][1].items():
-                setattr(block, name, value)
+                self._override(name, value)
         return self.schedule[0][0] - block.position if self.schedule else 2**62
+
+    def _override(self, name: str, value: Any) -> None:
+        """Set a parameter for this run. A reset undoes it, unless somebody has set the parameter since."""
+        present = getattr(self.block, name)
+        before, after = self._overridden.get(name, (present, present))
+        setattr(self.block, name, value)
+        self._overridden[name] = (before if present is after else present, getattr(self.block, name))
 
     def _parameter_named(self, key: str) -> str | None:
         owner, _, name = key.rpartition(".")
-        return name if name in self.block.parameters() and owner.lower() in ("", self.block.name.lower()) else None
+        known, addressed = self.block.parameters(), owner.lower() == self.block.name.lower()
+        if addressed and name not in known:
+            raise ValueError(f"the tag {key!r} names none of its live parameters, {list(known)}")
+        return name if name in known and (addressed or not owner) else None
 
     def _conform(self, result: Any) -> Frames:
         """What `work` returned, as one frame of the declared type (or None) for each output."""
@@ -310,7 +330,7 @@ def _convert(result: Any, stream: Stream) -> Frame | None:
     if made.channels != stream.channels or (made.is_complex and not stream.is_complex):
         raise ValueError(
             f"work returned {made}, but the output is {stream.replace(rate=None)}; "
-            "declare the output's type in a setup method, or with Apply's dtype and channels"
+            "declare its type in a setup method, or wrap a function as runtime.Apply(f, dtype=..., channels=...)"
         )
     return frame.astype(stream.dtype, copy=False)
 

@@ -136,6 +136,9 @@ class Flowgraph:
             raise
         if ended and self.error:
             raise self.error
+        for node in self._network.nodes.values() if ended and self._network else ():
+            if message := node.miscount():
+                warnings.warn(message, RuntimeWarning, stacklevel=2)
         return ended
 
     def reset(self) -> None:

@@ -51,7 +51,7 @@ class DelayNode(Node):
         super().__init__(block)
         stream = block.output_streams[0]
         self.line = Buffer(stream)
-        self.line.push(read_only(stream.zeros(block.lag)))
+        self.line.push(read_only(stream.zeros(block.pure_delay)))
         self.gate: float = 0
         self.last: float = math.inf  # The length of the stream that enters the loop, once that has ended.
 
@@ -59,9 +59,9 @@ class DelayNode(Node):
         inlet = self.reads[0]
         if taken := len(inlet):
             self.count += taken
-            self.block.position += taken
+            self.block._position += taken
             if inlet.arriving or inlet.tags:
-                self.pass_tags(self.count)
+                self.pass_tags(self.count, self.reads)
             self.line.push(inlet.pop(taken))
         n = min(len(self.line), (self.count if inlet.ended else self.gate) - self.sent[0])
         if n > 0:
@@ -147,10 +147,13 @@ class Loop(Unit):
         others = [node for node in self.nodes if node not in self.delays]
         compilers = {type(node.block).compile_loop for node in others}
         simple = all(
-            node.ratios == [1] and node.block.multiple == 1 and node.block.limit is None and None not in node.inlets
+            node.ratios == [1]
+            and node.block.multiple == 1
+            and node.block.sample_limit is None
+            and None not in node.inlets
             for node in self.nodes
         )
-        short = min(delay.block.lag for delay in self.delays) <= _LONGEST_COMPILED_LAG
+        short = min(delay.block.pure_delay for delay in self.delays) <= _LONGEST_COMPILED_LAG
         if len(compilers) != 1 or None in compilers or not simple or not short:
             return None
         signal = {buffer: index for index, buffer in enumerate(self.reads)}
@@ -191,9 +194,9 @@ class Loop(Unit):
                 self.layout = None
                 return False
             entering = [buffer.pop(n) for buffer in self.reads]
-            signals, lines = self.kernel(entering, [delay.line.pop(delay.block.lag) for delay in self.delays])
+            signals, lines = self.kernel(entering, [delay.line.pop(delay.block.pure_delay) for delay in self.delays])
             for node in self.nodes:
-                node.block.position += n
+                node.block._position += n
         except Exception as error:
             culprit = getattr(error, "block", first)
             raise failure(culprit, error, culprit.position) from error

@@ -31,7 +31,13 @@ class Network:
         self.nodes: dict[Block, Node] = {}
         for stage in plan.stages:
             for block in stage:
-                kind = SourceNode if not block.inputs else DelayNode if block.lag and stage[0] in plan.loops else Node
+                kind = (
+                    SourceNode
+                    if not block.inputs
+                    else DelayNode
+                    if block.pure_delay and stage[0] in plan.loops
+                    else Node
+                )
                 self.nodes[block] = kind(block)
         self.sources = [node for block in plan.blocks if isinstance(node := self.nodes[block], SourceNode)]
         self.buffers: list[Buffer] = []
@@ -74,7 +80,7 @@ class Network:
                 goes_on = unit.source.endless and not unit.source.live
             else:
                 members = unit.nodes if isinstance(unit, Loop) else [unit]
-                limited = any(isinstance(node, Node) and node.block.limit is not None for node in members)
+                limited = any(isinstance(node, Node) and node.block.sample_limit is not None for node in members)
                 goes_on = not limited and all(buffer.writer in found for buffer in unit.reads)
             if goes_on:
                 found.add(unit)
@@ -128,7 +134,7 @@ class Network:
 
     def _limit_demand(self) -> None:
         """Stop the blocks before a `Head` at its last sample, so that their state does not depend on the frame size."""
-        limited = any(block.limit is not None for block in self.nodes)
+        limited = any(block.sample_limit is not None for block in self.nodes)
         for unit in reversed(self.units) if limited else ():
             if not isinstance(unit, Node):
                 continue
@@ -140,8 +146,8 @@ class Network:
                 for buffer in buffers
             ]
             unit.wanted = max(needs, default=math.inf)
-            if unit.block.limit is not None:
-                unit.wanted = min(unit.wanted, unit.count + unit.block.limit - unit.block.position)
+            if unit.block.sample_limit is not None:
+                unit.wanted = min(unit.wanted, unit.count + unit.block.sample_limit - unit.block.position)
 
     def _loop(self, stage: list[Block]) -> Loop:
         root = self.plan.root[stage[0]]
@@ -187,6 +193,6 @@ def _grow(buffer: Buffer) -> None:
         raise GraphError(
             f"the graph cannot advance: {buffer.link} holds {len(buffer)} samples ({size >> 20} MiB, the limit) that "
             f"{buffer.reader.name} cannot take until its other inputs catch up; check that its branches run at one "
-            "rate, and declare `ratio` on any block that changes it"
+            "rate, and declare `rate_ratio` on any block that changes it"
         )
     buffer.capacity = 2 * len(buffer)

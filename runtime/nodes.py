@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from time import perf_counter
 from typing import Any, cast
@@ -90,10 +90,10 @@ class Node(Unit):
         n = self.take
         if start + n > self.wanted:
             n = int(self.wanted) - start
-        if block.limit is not None:
-            if block.position >= block.limit:
+        if block.sample_limit is not None:
+            if block.position >= block.sample_limit:
                 return self.end()
-            n = min(n, block.limit - block.position)
+            n = min(n, block.sample_limit - block.position)
         tagged = False
         for buffer in self.reads:
             ended = buffer.ended  # Read first: another thread may push its last frame and end in between.
@@ -101,7 +101,8 @@ class Node(Unit):
             if available < n:
                 n = available
             if ended and not available:
-                return self.end()
+                # A rate change moves a tag to the next output sample, and after the last there is none.
+                return self.end(self.pass_tags(start + 1, [buffer]))
             if buffer.arriving or buffer.tags:
                 tagged = True
         if n <= 0:
@@ -110,7 +111,7 @@ class Node(Unit):
         frames = []
         for inlet in self.inlets:
             frames.append(None if inlet is None else inlet.pop(n))
-        tags = self.pass_tags(start + n) if tagged else ()
+        tags = self.pass_tags(start + n, self.reads) if tagged else ()
         self.count = start + n
         began = perf_counter()
         try:
@@ -130,9 +131,24 @@ class Node(Unit):
         finally:
             self.seconds += perf_counter() - began
 
-    def end(self) -> bool:
-        self.send(self.call(self.driver.finish))
+    def end(self, tags: Sequence[Tag] = ()) -> bool:
+        self.send(self.call(self.driver.finish, tags))
         return self.retire()
+
+    def miscount(self) -> str | None:
+        """A warning, if a block that holds nothing back has not given the samples that its ratio promises."""
+        block = self.block
+        if not self.reads or block.tag_shift or block.pure_delay or type(block).flush is not Block.flush:
+            return None
+        for name, ratio, sent, buffers in zip(block.outputs, self.ratios, self.sent, self.outlets, strict=True):
+            share = float(ratio or 0)
+            if buffers and share and abs(sent - self.count * share) > block.multiple * max(share, 1):
+                return (
+                    f"{self.name}.{name} gave {sent} samples for {self.count}, but its rate_ratio is {ratio}, so rates "
+                    "and tags after it are wrong; return one output for each input, or declare the ratio (None if it "
+                    "varies; for a function, with runtime.Apply)"
+                )
+        return None
 
     def send(self, frames: Frames) -> None:
         if self.driver.new_tags:
@@ -168,10 +184,10 @@ class Node(Unit):
             except Exception as error:
                 raise failure(watcher, error, watcher.position) from error
 
-    def pass_tags(self, end: int) -> list[Tag]:
+    def pass_tags(self, end: int, inputs: list[Buffer]) -> list[Tag]:
         """Collect the tags before `end`, and send each on to the first output sample that is not before it."""
         tags: list[Tag] = []
-        for buffer in self.reads:
+        for buffer in inputs:
             # Branches that split and meet again bring the same tag twice.
             known = {(tag.offset, tag.key, id(tag.value)) for tag in tags}
             due = buffer.pop_tags(end)
@@ -180,7 +196,9 @@ class Node(Unit):
         for ratio, sent, buffers in zip(self.ratios, self.sent, self.outlets, strict=True):
             for tag in tags:
                 offset = (
-                    sent if ratio is None else math.ceil(tag.offset * ratio) + self.block.lag + self.block.tag_shift
+                    sent
+                    if ratio is None
+                    else math.ceil(tag.offset * ratio) + self.block.pure_delay + self.block.tag_shift
                 )
                 if offset < 0:
                     continue

@@ -12,8 +12,6 @@ from typing import Any, Generic, Self, TypeVar, cast, overload
 
 import numpy as np
 
-from .stream import whole
-
 T = TypeVar("T")
 Method = TypeVar("Method", bound=Callable[..., None])
 
@@ -114,7 +112,9 @@ class Parameter(Generic[T]):
             raise ValueError(f"{self.name} must be at least {self.minimum:g}{others}, not {value}")
         if self.maximum is not None and size > self.maximum:
             raise ValueError(f"{self.name} must be at most {self.maximum:g}{others}, not {value}")
-        return whole(self.name, value, minimum=-(2**63)) if self.kind is int else number
+        if self.kind is int and number % 1:
+            raise ValueError(f"{self.name} must be a whole number, as it is declared with an int, not {value}")
+        return int(cast(Any, value)) if self.kind is int else number
 
 
 def action(method: Method) -> Method:
@@ -149,8 +149,10 @@ class Tunable:
         self._lock = threading.RLock()
         return self
 
-    def __init__(self, **values: Any) -> None:
-        for name, value in values.items():
+    def __init__(self, *in_order: Any, **values: Any) -> None:
+        if len(in_order) > len(self.parameters()):
+            raise TypeError(f"{self.name} got {len(in_order)} values for its parameters {list(self.parameters())}")
+        for name, value in [*zip(self.parameters(), in_order, strict=False), *values.items()]:
             if name not in self.parameters():
                 known = ", ".join(self.parameters()) or "none"
                 raise TypeError(f"{self.name} has no parameter {name!r}; it has: {known}")

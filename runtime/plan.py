@@ -9,7 +9,7 @@ from fractions import Fraction
 from .block import Block, Port
 from .errors import BlockError, GraphError
 from .stream import Stream
-from .wiring import Link
+from .wiring import HOW_TO_DECLARE_INPUTS, Link
 
 _LOOP_TYPE_PASSES = 5
 
@@ -60,7 +60,7 @@ class Plan:
                 if name not in self.into[block] and (name not in block.optional_inputs or not self.into[block]):
                     raise GraphError(f"the input {block.name}.{name} is open (not connected); connect a stream to it")
             if not block.inputs and not getattr(block, "_is_source", False):
-                raise GraphError(f"{block.name} has no inputs; give its work method one, or derive it from Source")
+                raise GraphError(f"{block.name} has no inputs, and is no Source; {HOW_TO_DECLARE_INPUTS}")
 
     def _find_stages(self) -> None:
         # Most graphs have no loop, and then taking each block once its inputs are ready puts them all in order.
@@ -84,7 +84,7 @@ class Plan:
                 self.stages.append(members)
                 continue
             inside = set(members)
-            needs = {block: [] if block.lag else [b for b in before[block] if b in inside] for block in members}
+            needs = {block: [] if block.pure_delay else [b for b in before[block] if b in inside] for block in members}
             try:
                 order = list(graphlib.TopologicalSorter(needs).static_order())
             except graphlib.CycleError as error:
@@ -111,7 +111,7 @@ class Plan:
 
     def _prepare_loop(self, stage: list[Block]) -> None:
         """A delay's type depends on itself, so guess it from what enters the loop and iterate."""
-        delays = [block for block in stage if block.lag]
+        delays = [block for block in stage if block.pure_delay]
         entering = [self._streams[link.source].replace(rate=None) for link in self.entering(stage)]
         guesses = [*entering, *(stream.replace(channels=None) for stream in entering)]
         known = [stream for delay in delays if delay.position for stream in delay.output_streams]
@@ -121,7 +121,7 @@ class Plan:
             try:
                 for _ in range(_LOOP_TYPE_PASSES + len(delays)):
                     previous = dict(self._streams)
-                    for block in [*(block for block in stage if not block.lag), *delays]:
+                    for block in [*(block for block in stage if not block.pure_delay), *delays]:
                         self._prepare(block)
                     if self._streams == previous:
                         return

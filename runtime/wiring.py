@@ -11,6 +11,10 @@ from .block import Block, Port
 from .errors import GraphError
 from .stream import Stream
 
+HOW_TO_DECLARE_INPUTS = (
+    "they are the arguments of work(self, x) or of a static rule(x), or what a subgraph's expose_input adds"
+)
+
 Endpoint = Block | Port | Callable[..., Any]
 
 
@@ -50,6 +54,8 @@ def resolve(port: Port, side: str) -> Port:
         return port
     if isinstance(port.key, int) and port.key < len(names):
         return Port(port.block, names[port.key])
+    if not names and side == "inputs" and not getattr(port.block, "_is_source", False):
+        raise GraphError(f"{port.block.name} has no inputs; {HOW_TO_DECLARE_INPUTS}")
     if not names:
         raise GraphError(f"{port.block.name} has no {side}; samples flow from left to right in connect()")
     raise GraphError(f"{port} is not one of its {side}, {list(names)}; samples flow from left to right in connect()")

@@ -99,8 +99,8 @@ class CAPMCC(_Affine):
         order: int = 4,
         delta: Setting = "auto",
         constraint: Constraint | None = None,
-        *,
         sigma: Setting = "auto",
+        *,
         shape: float = 2.0,
         **options: Unpack[Options],
     ) -> None:

@@ -102,7 +102,11 @@ class AdaptiveFilter(Block):
         max_norm: float | None = None,
         frozen: bool = False,
         on_divergence: str = "raise",
+        **unknown: Any,
     ) -> None:
+        if unknown:
+            known = [*list(inspect.signature(type(self)).parameters)[:-1], *Options.__annotations__]
+            raise TypeError(f"{self.name} has no setting {next(iter(unknown))!r}; it has: {', '.join(known)}")
         if not hasattr(self, "_engine_type"):
             raise TypeError("AdaptiveFilter is only a base class; use one of blocks.FILTERS, such as CMCC")
         self.taps = whole(f"{self.name}'s taps", taps, minimum=1, maximum=self.most_weights)
@@ -111,6 +115,11 @@ class AdaptiveFilter(Block):
             raise ValueError(f"{self.name}: on_divergence must be 'raise' or 'mark', not {on_divergence!r}")
         self.on_divergence = on_divergence
         self.constraint, self.max_norm, self.frozen = constraint, max_norm, frozen
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("taps", "order") and name in vars(self):
+            raise AttributeError(f"{self.name}.{name} is not live; make a new filter to change it")
+        super().__setattr__(name, value)
 
     @property
     def weights(self) -> Frame:

@@ -96,8 +96,8 @@ class CRMCC(_Recursive):
         forgetting: float = 0.998,
         delta: Setting = "auto",
         constraint: Constraint | None = None,
-        *,
         sigma: Setting = "auto",
+        *,
         shape: float = 2.0,
         **options: Unpack[Options],
     ) -> None:

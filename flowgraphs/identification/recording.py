@@ -26,10 +26,15 @@ class Fit(NamedTuple):
 
 
 class Recording:
-    """The two sources, which every pass plays from the start: in double precision, and equally long."""
+    """The two sources, which every pass plays from the start: in double precision, and equally long.
 
-    def __init__(self, x: Source | ArrayLike, d: Source | ArrayLike, run: Runner) -> None:
-        self.run = run
+    Attributes:
+        at_rest: the input only moves within the first `taps` samples, as in an impulse test. It then shows nothing
+            unless it is taken to have been zero before.
+    """
+
+    def __init__(self, x: Source | ArrayLike, d: Source | ArrayLike, taps: int, run: Runner) -> None:
+        self.taps, self.run = taps, run
         self.x, self.d = (given if isinstance(given, Source) else blocks.VectorSource(given) for given in (x, d))
         if self.x.length is None or self.d.length is None:
             raise ValueError("identify needs sources of known length, such as files or arrays")
@@ -47,6 +52,7 @@ class Recording:
         self.rate = self.x.rate or self.d.rate
         self.x_centre: Any = 0
         self.d_centre: Any = 0
+        self._measure()
 
     def play(self, title: str) -> tuple[Flowgraph, Block, Block]:
         """A new graph, and its streams x and d with their centres taken off."""
@@ -57,11 +63,11 @@ class Recording:
             graph.connect(source, blocks.Head(self.length), ends[-1])
         return graph, ends[0], ends[1]
 
-    def measure(self, taps: int) -> tuple[Levels, Levels]:
-        """The levels of x and d. A recording that cannot show this many taps is refused."""
+    def _measure(self) -> None:
+        """Find the levels of x and d. A recording that cannot show this many taps is refused."""
         graph, xs, ds = self.play("identify, measuring")
-        x, d = Levels(), Levels()
-        graph.connect(xs, x).connect(ds, d).check()
+        x, d, later, taps = Levels(), Levels(), Levels(), self.taps
+        graph.connect(xs, x).connect(ds, d).connect(xs, blocks.Skip(taps), later).check()
         if d.width != 1:
             raise ValueError(f"the output has {d.width} channels; pick one")
         if self.length <= taps * x.width:
@@ -72,22 +78,26 @@ class Recording:
                 raise ValueError(f"the {name} has no finite sample")
             if not np.isfinite(levels.power).all():
                 raise ValueError(f"the {name} has values too large to square; scale it down")
-            if (np.sqrt(levels.power) <= 1e-14 * abs(levels.mean)).all():
+            if _is_constant(levels):
                 raise ValueError(f"the {name} is constant, so it shows nothing of the system; check the columns")
-        return x, d
+        self.x_levels, self.d_levels, self.at_rest = x, d, _is_constant(later)
 
-    def fit(self, adaptive: blocks.AdaptiveFilter) -> Fit:
-        """Hold the filter's present weights against the whole recording."""
+    def fit(self, weights: Frame) -> Fit:
+        """Hold these weights against the whole recording."""
         graph, xs, ds = self.play("identify, checking")
-        model, left = blocks.CLMS(taps=adaptive.taps, step=0, frozen=True), Levels()
-        model.weights = adaptive.weights
+        model, left = blocks.CLMS(taps=self.taps, step=0, frozen=True), Levels()
+        model.weights = weights
         view = blocks.TimeScope(["output", "model"], samples=min(self.length, 500), title="The end of the recording")
         graph.connect(xs, model["x"]).connect(ds, model["d"]).connect(model["e"], left)
         graph.connect(ds, view["output"]).connect(model["y"], view["model"])
         self.run(graph, False)
         if not left.count:
-            raise ValueError(f"no {adaptive.taps} samples in a row are free of missing values; use fewer taps")
-        return Fit(adaptive.weights, left, view)
+            raise ValueError(f"no {self.taps} samples in a row are free of missing values; use fewer taps")
+        return Fit(weights, left, view)
+
+
+def _is_constant(levels: Levels) -> bool:
+    return bool((np.sqrt(levels.power) <= 1e-14 * abs(levels.mean)).all())
 
 
 class _Centre(Block):

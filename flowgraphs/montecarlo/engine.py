@@ -24,6 +24,7 @@ from .results import Ensemble, Sweep, Tally, fill_lost_points
 
 Grid = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]]
 QUANTILES = (0.1, 0.25, 0.75, 0.9)
+_RUNS_COMPARED, _VALUES_COMPARED = 64, 32
 SAVE_SECONDS, SAVE_SHARE = 20.0, 0.05  # A checkpoint this often, unless saving would take more than this share.
 
 
@@ -130,11 +131,13 @@ def _gather(
     bar: Any,
 ) -> None:
     """Add each outcome to the state, and save that now and then and however this ends."""
+    seen: set[bytes] = set()
     due = 0.0  # At once, so that a path that cannot be written is found before hours are spent.
     try:
         for outcome in arriving:
             with _uninterrupted():
                 state.tally.add(outcome)
+                _warn_of_repeats(outcome, state.tally.runs, seen)
                 if state.tally.runs == 1:
                     state.probes.append(probe(outcome))
                 if state.tally.runs == job.runs:
@@ -165,6 +168,20 @@ def _uninterrupted() -> Iterator[None]:
         signal.signal(signal.SIGINT, previous)
     if caught:
         previous(*caught[0])
+
+
+def _warn_of_repeats(outcome: Outcome, run: int, seen: set[bytes]) -> None:
+    """Among a point's first runs, two equal curves mean that the seed does not reach the noise."""
+    if run == 1:
+        seen.clear()
+    if run > _RUNS_COMPARED or outcome.diverged:
+        return
+    ends = [value.ravel()[-_VALUES_COMPARED:] for value in outcome.values.values()]
+    if any(len(set(end.tolist())) == _VALUES_COMPARED for end in ends):
+        if (mark := b"".join(end.tobytes() for end in ends)) in seen:
+            message = "runs repeat each other exactly, so they are not independent; seed every source from `seed`"
+            warnings.warn(message, RuntimeWarning, stacklevel=1)
+        seen.add(mark)
 
 
 def _warn_of_divergence(ensembles: list[Ensemble]) -> None:

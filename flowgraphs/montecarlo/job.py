@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
+import random
 import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -60,7 +62,8 @@ class Job:
         """Do one run here. An error leaves with a note on how to repeat it."""
         seed = run_seed(self.seed, run)
         try:
-            return self._run(self.build(seed=seed, **self.points[point]))
+            with _global_generators_from(seed):
+                return self._run(self.build(seed=seed, **self.points[point]))
         except Exception as error:
             settings = "".join(f", {name}={value}" for name, value in self.points[point].items())
             error.add_note(f"in run {run} of the ensemble (seed={seed}{settings})")
@@ -96,6 +99,20 @@ class Job:
             raise
         marked = tuple(name for name, report in graph.reports().items() if report.get("diverged"))
         return Outcome(_arrays(measure(graph)), marked)
+
+
+@contextlib.contextmanager
+def _global_generators_from(seed: int) -> Iterator[None]:
+    """Forked workers inherit one state of `np.random` and `random`, and would repeat each other's draws."""
+    legacy: Any = np.random  # Its type stubs leave these two functions out.
+    ours, python = legacy.get_bit_generator(), random.getstate()
+    legacy.set_bit_generator(np.random.PCG64([seed, 1]))  # Not the stream that `default_rng(seed)` gives.
+    random.seed(seed)
+    try:
+        yield
+    finally:
+        legacy.set_bit_generator(ours)
+        random.setstate(python)
 
 
 def _recorder(graph: Flowgraph) -> Measure:

@@ -92,7 +92,7 @@ def test_symbols_are_equally_likely_points_of_the_textbook_constellation(name, o
 def test_a_tone_is_exact_to_rounding_and_still_in_phase_after_a_billion_samples():
     tone = blocks.ToneSource(1234.567, rate=48000, dtype=complex)
     for start, tolerance in ((0, 1e-14), (10**9, 1e-9)):
-        tone.position = start
+        tone._position = start
         cycles = [float(Fraction(1234.567) * k / 48000 % 1) for k in range(start, start + 500)]
         assert_allclose(tone(500), np.exp(2j * np.pi * np.array(cycles)), atol=tolerance, rtol=0)
 
@@ -109,7 +109,7 @@ def test_a_new_frequency_carries_on_from_the_present_phase():
 @pytest.mark.parametrize("start", [0, 10**9])
 def test_a_chirp_repeats_with_no_jump_in_phase(start):
     chirp = blocks.ChirpSource(-0.1003, 0.3, 250, dtype=complex)
-    chirp.position = start
+    chirp._position = start
     x = chirp(1001)
     halfway = -0.1003 + 0.4003 * (np.arange(1000) % 250 + 0.5) / 250
     assert_allclose(np.angle(x[1:] / x[:-1]) / (2 * np.pi), halfway, atol=1e-9)

@@ -19,7 +19,8 @@ def test_crls_gives_least_squares_and_the_fit_is_as_defined():
     d = lfilter(H, 1, x - 5) + 0.3 * signal(len(x), seed=1) - 7
     result = identify(x, d, 6, algorithm="crls")
     regressors = toeplitz(x - x.mean(), np.zeros(6))
-    np.testing.assert_allclose(result.impulse_response, np.linalg.lstsq(regressors, d - d.mean())[0], atol=1e-5)
+    solution = np.linalg.lstsq(np.c_[regressors, np.ones(len(x))][5:], d[5:])[0]
+    np.testing.assert_allclose(result.impulse_response, solution[:6], atol=1e-7)
     assert result.fit_db == pytest.approx(10 * np.log10(d.var() / (d - regressors @ result.impulse_response).var()))
     assert result.offset == pytest.approx((d - lfilter(result.impulse_response, 1, x))[6:].mean(), abs=1e-3)
 
@@ -59,7 +60,7 @@ def test_a_longer_side_is_cut_with_a_warning():
     x = signal(500)
     with pytest.warns(UserWarning, match="using the first 400"):
         result = identify(x, lfilter(H, 1, x)[:400], 4)
-    assert error_db(result.impulse_response, H) < -60
+    np.testing.assert_allclose(result.impulse_response, H, atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -77,3 +78,32 @@ def test_a_longer_side_is_cut_with_a_warning():
 def test_a_recording_that_cannot_be_identified_is_refused(x, d, options, words):
     with pytest.raises(ValueError, match=words):
         identify(x, d, 4, **options)
+
+
+@pytest.mark.parametrize("noise", [0, 0.002])
+@pytest.mark.parametrize(
+    "x",
+    [
+        np.repeat([0.0, 1.0], [100, 200]),
+        np.tile(np.repeat([0.0, 1.0], 100), 10),
+        np.repeat(signal(60) > 0, 30) + 4.0,
+        np.eye(300)[50],
+        np.eye(300)[0],
+    ],
+    ids=["step", "square", "slow-binary", "impulse", "impulse-at-the-start"],
+)
+def test_a_test_signal_whose_edges_are_rare_gives_the_response(x, noise):
+    settled = np.r_[np.full(8, x[0] if x[1] else 0), x]
+    d = lfilter(H, 1, settled)[8:] + 2 + noise * signal(len(x), seed=1)
+    result = identify(x, d, 6)
+    assert error_db(result.impulse_response, np.r_[H, 0, 0]) < -35
+    assert result.offset == pytest.approx(2, abs=0.01)
+
+
+def test_spikes_in_the_input_alone_do_not_hand_the_result_to_least_squares():
+    x = signal(4000)
+    d = lfilter(H, 1, x) + 0.02 * signal(len(x), seed=1)
+    x[50::100] += 200
+    result = identify(x, d, 4)
+    assert result.algorithm == "crmcc"
+    assert error_db(result.impulse_response, H) < -45

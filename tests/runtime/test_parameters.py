@@ -148,3 +148,33 @@ def test_a_call_converts_integers_and_refuses_wrong_shapes():
     delay([1.0])
     with pytest.raises(GraphError, match="reset"):
         delay([1j])
+
+
+def test_a_tag_on_the_last_sample_survives_decimation():
+    graph, sink = chain(VectorSource(np.ones(8), tags=[(7, "last", 1)]), Every(2), Every(2))
+    graph.run()
+    assert sink.received_tags == [Tag(2, "last", 1)]
+
+
+def test_a_tag_addressed_to_a_block_must_name_a_parameter():
+    with pytest.raises(BlockError, match="names none of its live parameters"):
+        chain(VectorSource(np.ones(8), tags=[(2, "gain.kk", 3)]), Gain())[0].run()
+
+
+def test_a_reset_undoes_planned_settings_and_resets_a_block_kept_inside():
+    class Late(Gain):
+        def __init__(self):
+            self.inner = Delay(1)
+
+        def work(self, x):
+            return self.k * self.inner(x)
+
+    late = Late()
+    late.set_at(2, k=5)
+    for _ in range(2):
+        assert late([1, 1, 1]).tolist() == [0, 1, 5]
+        late.reset()
+    late([1, 1, 1])
+    late.k = 3
+    late.reset()
+    assert late.k == 3

@@ -179,3 +179,56 @@ def test_a_chain_of_two_thousand_blocks_needs_no_recursion():
     graph, sink = chain(VectorSource(x), *(Gain(-1) for _ in range(2001)))
     graph.run()
     np.testing.assert_array_equal(sink.data, -x)
+
+
+CARRIED = {"total": 0.0}
+CALLS = 0
+
+
+def test_finding_a_functions_type_leaves_its_global_state_alone():
+    def running_total(frame):
+        global CALLS
+        CALLS += 1
+        CARRIED["total"] += 1 + frame.sum()
+        return np.fft.fft(frame)
+
+    graph, sink = chain(VectorSource(x), running_total)
+    graph.run()
+    assert (CALLS, CARRIED["total"]) == (1, 1 + x.sum())
+    np.testing.assert_array_equal(sink.data, np.fft.fft(x))
+
+
+def test_ordinary_attribute_names_are_the_users_and_the_runtimes_are_refused():
+    class Squash(Block):
+        limit, ratio, lag = Parameter(1.0), Parameter(4.0), 3
+        outputs = "y"
+
+        def work(self, x):
+            return np.minimum(x, self.limit)
+
+    graph, sink = chain(VectorSource(x, rate=8), Squash(2)["y"])
+    graph.run()
+    np.testing.assert_array_equal(sink.data, np.minimum(x, 2))
+    assert sink.input_streams[0].rate == 8
+    with pytest.raises(AttributeError, match="kept by the runtime"):
+        Squash().position = 0
+    with pytest.raises(TypeError, match=r"would hide Block\.multiple"):
+        type("Clash", (Block,), {"multiple": Parameter(2)})
+
+
+@pytest.mark.parametrize("function", [lambda frame: frame[::2], lambda frame: None, np.diff])
+def test_a_block_that_contradicts_its_ratio_is_reported(function):
+    with pytest.warns(RuntimeWarning, match="samples for 12, but its rate_ratio is 1"):
+        chain(VectorSource(x), function)[0].run(frame=4)
+
+
+def test_a_declared_ratio_gives_whole_multiples():
+    class Half(Block):
+        rate_ratio = 0.5
+
+        def work(self, x):
+            return x[::2]
+
+    graph, sink = chain(VectorSource(x), Half())
+    graph.run(frame=7)
+    np.testing.assert_array_equal(sink.data, x[::2])

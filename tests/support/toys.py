@@ -20,7 +20,7 @@ class Count(Source):
 
 class Every(Block):
     def __init__(self, n):
-        self.ratio, self.multiple = Fraction(1, n), n
+        self.rate_ratio, self.multiple = Fraction(1, n), n
 
     def work(self, x):
         return x[:: self.multiple]
@@ -28,10 +28,10 @@ class Every(Block):
 
 class Repeat(Block):
     def __init__(self, n):
-        self.ratio = n
+        self.rate_ratio = n
 
     def work(self, x):
-        return np.repeat(x, self.ratio, axis=0)
+        return np.repeat(x, self.rate_ratio, axis=0)
 
 
 class Hold(Block):
