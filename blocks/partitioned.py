@@ -204,7 +204,10 @@ class FDMCC(Block):
     def _push(self, x: Frame, d: Frame, last: bool) -> tuple[Frame, Frame]:
         assert self._canceller is not None
         y, e = self._canceller.push(x, d, self.sigma, not self.frozen, last)
-        return y.astype(self._stream.dtype), e.astype(self._stream.dtype)
+        y, e = y.astype(self._stream.dtype), e.astype(self._stream.dtype)
+        if not np.isfinite(y).all():
+            raise ValueError("the filter's arithmetic overflowed; check the inputs' sample type, or scale them down")
+        return y, e
 
 
 def _check_kind(saved: Canceller, x: Stream, d: Stream) -> None:

@@ -20,6 +20,7 @@ from .reading import add_reading_arguments, column_list, reading_options
 
 _UNITS = {"": None, "s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6}
 _LITTLE = 0.1  # dB.
+_SHORTEST = 32  # Samples: four of the shortest blocks.
 
 Span = tuple[float, float | None]  # A number, and its unit in seconds; None for samples.
 
@@ -73,7 +74,8 @@ def main(args: argparse.Namespace) -> None:
         channel["name"] = name
     if args.plot:
         blocks.save_scopes([block for block in graph.blocks if isinstance(block, blocks.Scope)], args.plot)
-    _warn(result)
+    overrides = {"--delay": args.delay, "--max-delay": args.max_delay, "--taps": args.taps, "--drift": args.drift}
+    _warn(result, [name for name, value in overrides.items() if value is not None], graph.references.stream.is_complex)
     (print_json if args.json else _print_summary)(result)
 
 
@@ -122,20 +124,36 @@ def _samples(option: str, span: Span | None, mixture: blocks.FileSource) -> int 
     return round(value * unit * mixture.rate)
 
 
-def _warn(result: dict[str, Any]) -> None:
+def _warn(result: dict[str, Any], given: list[str], is_iq: bool) -> None:
     if count := result["missing"]["reference"]:
         warn(f"{count} values of the reference are missing or not finite; they were taken as silence")
     if count := result["missing"]["mixture"]:
         warn(f"{count} values of the mixture are missing or not finite; they stay so in the output")
-    for channel in result["channels"]:
+    for index, channel in enumerate(result["channels"]):
         which = f"channel {channel['name']} of the mixture" if len(result["channels"]) > 1 else "the mixture"
-        if channel["removed_db"] < -_LITTLE and result["method"] != "fdmcc":
+        if index in result["silent"]["mixture"]:
+            warn(f"{which} is silent or constant, so there is nothing to remove")
+        elif len(result["silent"]["reference"]) == result["references"]:
+            continue  # The survey has warned of that.
+        elif channel["removed_db"] < -_LITTLE and result["method"] != "fdmcc":
             warn(f"{result['method']} made {which} louder; leave --method out")
-        elif channel["removed_db"] < _LITTLE and not channel["found"]:
-            warn(
-                f"the reference explains next to nothing of {which}; check that the reference comes first, and for "
-                "a long delay pass --max-delay or --delay"
-            )
+        elif channel["removed_db"] < _LITTLE and (given or not channel["found"]):
+            warn(f"the reference explains next to nothing of {which}; {_advice(result['samples'], given, is_iq)}")
+
+
+def _advice(samples: int, given: list[str], is_iq: bool) -> str:
+    """The likeliest reasons why nothing was removed."""
+    if samples < _SHORTEST:
+        return f"a recording of under {_SHORTEST} samples is too short to survey"
+    if given:
+        return f"check {' and '.join(given)}, or leave {'them' if len(given) > 1 else 'it'} out"
+    advice = "check that the reference comes first, and for a long delay pass --max-delay or --delay"
+    if is_iq:
+        advice += (
+            "; a carrier offset above 0.0001 cycles a sample can be missed if it wanders, or if the reference is a "
+            "tone or is weak in the mixture"
+        )
+    return advice
 
 
 def _print_summary(result: dict[str, Any]) -> None:

@@ -19,7 +19,7 @@ class Arrival:
     Attributes:
         alignment: puts each reference's strongest arrival at lag 0. Its delays are 0 where none stands out.
         early: how long before that the first clear arrival comes.
-        clear: whether any arrival stands out. A periodic reference has none, and needs none.
+        clear: whether an arrival stands out at those delays. A periodic reference has none, and needs none.
     """
 
     alignment: Alignment
@@ -30,19 +30,38 @@ class Arrival:
 def find_arrival(x: Array, d: Array, hop: int, reach: int, delay: int | None, drift: float | None) -> Arrival:
     """Search lags of up to ±reach between the rows of x and d. A given delay or drift is taken as known."""
     spectra = Spectra(d.dtype.kind == "c")
+    raw_x, raw_d = x, d
     x, d = np.array([_whiten(spectra, row, hop) for row in x]), _whiten(spectra, d, hop)
     # Drift smears a correlation over the whole excerpt, so the first look adds the powers of short ones.
     segment = max(16 * hop, reach // 4)
+    coarse = 0.0
+    if spectra.is_complex:
+        # Whitening sees past a loud interferer, but buries a narrow reference in the noise beside it: try both.
+        pairs = [(raw_x, _products(raw_d)), (x, _products(d))]
+        lags = [
+            {_nearest_peak(_lag_power(spectra, _products(rows[r]), heard, reach, segment)) for rows, heard in pairs}
+            if delay is None
+            else {delay}
+            for r in range(len(x))
+        ]
+        offset = _coarse_carrier(spectra, x, d, hop, lags)
+        if abs(offset) * segment > 1:  # A smaller one does not hide the delay.
+            coarse, d = offset, (d * np.exp(-1j * offset * np.arange(len(d)))).astype(d.dtype)
     rough = [_nearest_peak(_lag_power(spectra, row, d, reach, segment)) if delay is None else delay for row in x]
     slope, carrier = _find_slopes(spectra, Alignment(tuple(rough)).apply(x, len(d)), d, hop)
     clocks = Alignment((0,) * len(x), slope if drift is None else drift, carrier)
     curves = [_lag_power(spectra, row, d, reach, len(d)) for row in clocks.apply(x, x.shape[1])]
+    clocks = replace(clocks, carrier=coarse + carrier)
     floors = [2 * np.median(curve) + 1e-9 * curve.max() for curve in curves]
     heights = [curve.max() / floor if floor else 0 for curve, floor in zip(curves, floors, strict=True)]
     if max(heights) < _SIGNIFICANT:
         return Arrival(Alignment((delay or 0,) * len(x), drift or 0.0, carrier), 0, False)
     if delay is not None:
-        return Arrival(replace(clocks, delays=tuple(rough)), 0, True)
+        lag = round(delay / (1 - clocks.drift))
+        there = abs(lag) <= reach and any(
+            curve[reach + lag] > _SIGNIFICANT * floor for curve, floor in zip(curves, floors, strict=True)
+        )
+        return Arrival(replace(clocks, delays=tuple(rough)), 0, there)
     delays, early = [], 0
     for own, height in enumerate(heights):
         best = own if height >= _SIGNIFICANT else int(np.argmax(heights))
@@ -80,6 +99,35 @@ def _nearest_peak(curve: Array) -> int:
     reach, floor = len(curve) // 2, np.median(curve)
     high = np.flatnonzero(curve - floor >= 0.8 * (curve.max() - floor))
     return int(high[np.argmin(np.abs(high - reach))]) - reach
+
+
+def _products(x: Array) -> Array:
+    """Each sample times the conjugate of the one before, with clicks limited. A carrier offset turns them all alike."""
+    result = x[1:] * x[:-1].conj()
+    result /= np.abs(result) + 3 * np.abs(result).mean() + 1e-30
+    return result - result.mean()
+
+
+def _coarse_carrier(spectra: Spectra, x: Array, d: Array, hop: int, lags: list[set[int]]) -> float:
+    """The carrier offset, anywhere in the band, in radians a sample; 0 unless it is plain.
+
+    `lags` holds the delays to try for each row of x. At the right one, d·x* is a tone at the offset.
+    """
+    from scipy.fft import next_fast_len
+
+    def tones(row: Array, lag: int) -> Array:
+        return power(spectra.forward(d * Alignment((lag,)).apply(row[None], len(d))[0].conj(), size))
+
+    size, carrier, highest = next_fast_len(2 * len(d)), 0.0, _SIGNIFICANT
+    for row, trials in zip(x, lags, strict=True):
+        for lag in sorted(trials):
+            curve = tones(row, lag)
+            peak = int(curve.argmax())
+            height = curve[peak] / (curve.mean() + 1e-30)
+            # Any two tones are an offset apart, but at every delay: moving one onto the other would cancel it wrongly.
+            if height > highest and curve[peak] > 10 * max(tones(row, lag + step)[peak] for step in (-hop, hop)):
+                carrier, highest = float(spectra.frequencies(size)[peak]), height
+    return carrier
 
 
 def _find_slopes(spectra: Spectra, x: Array, d: Array, hop: int) -> tuple[float, float]:

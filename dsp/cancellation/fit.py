@@ -40,7 +40,8 @@ class Fit:
             self.spectra.analyse(self.spectra.inverse(self._x, self.size)[:, taps:][:, : len(d)], hop)
         )
         shape = self.spectra.analyse(self.response, hop).shape
-        decay = 0.75 ** np.abs(np.arange(shape[1]) - lead / hop)
+        # The floor keeps the far end of a long filter able to learn, and within single precision.
+        decay = np.maximum(0.75 ** np.abs(np.arange(shape[1]) - lead / hop), 1e-4)
         self._prior = np.broadcast_to(decay[:, None] / min(taps, hop * decay.sum()), shape).astype(np.float32)
         self.variance: Array = self._prior
         self._learned = False

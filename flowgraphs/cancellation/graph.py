@@ -69,6 +69,7 @@ class Cancellation(Flowgraph):
             "rate": self.references.stream.rate,
             "references": self.references.stream.width,
             "missing": {"reference": self.references.missing, "mixture": self.levels.missing()},
+            "silent": {"reference": self.references.variation.constant, "mixture": self.levels.variation.constant},
             "channels": channels,
         }
 
@@ -128,8 +129,10 @@ def cancel(
     shift = int(delay) if delay and abs(delay) > reach else 0
     graph = Cancellation(method, References(sources, stream, shift).named("references"), source)
     graph.output = _sink(out, [*sources, source], stream, store).named("output")
+    _check_lengths(sources, source, taps, delay)
     if method != "fdmcc":
         taps = taps or _TIME_DOMAIN_TAPS
+        blocks.FILTERS[method](taps).setup(graph.references.stream, stream.replace(channels=None))  # Its own limits.
     check_size(taps or 1, graph.references.stream.width)
     graph.surveys = _survey(graph.references, source, taps, None if delay is None else int(delay) - shift, reach, drift)
     result = _connect_filters(graph, stream, follow=drift is None)
@@ -182,6 +185,22 @@ def _check_recordings(references: list[Source], mixture: Source) -> Stream:
     return stream
 
 
+def _check_lengths(references: list[Source], mixture: Source, taps: int | None, delay: int | None) -> None:
+    """Refuse a filter or a delay that the recordings are too short for."""
+    length, rate = mixture.length or 0, mixture.output_streams[0].rate
+    if taps and taps > length:
+        raise ValueError(
+            f"{label(mixture)}: its {length} samples cannot determine {taps} taps; ask for far fewer taps than "
+            "samples, or let the length be chosen"
+        )
+    longest = math.ceil(max(seconds(source, rate) for source in references) * (rate or 1))
+    if delay and not -longest < delay < length:
+        raise ValueError(
+            f"{label(mixture)}: at a delay of {delay}, none of the reference falls within its {length} samples; give a "
+            f"delay from {1 - longest} to {length - 1} samples, or let it be found"
+        )
+
+
 def _sink(
     out: str | os.PathLike[str] | Block | None, sources: list[Source], stream: Stream, store: str | None
 ) -> Block:
@@ -201,15 +220,13 @@ def _survey(
     """Go through the excerpts until each channel of the mixture has shown its path, and rewind."""
     block = block_for(references.stream.rate, mixture.length)
     found: dict[int, Survey] = {}
-    heard = np.zeros(references.stream.width, bool)
     means = np.zeros_like(references.means)
     try:
         for start, x, d in excerpts(references, mixture, max(min(_EXCERPT * block, _LONGEST_EXCERPT), 4 * reach)):
             # Zeros at the ends are padding, which has no offset.
             inside = np.logical_or.accumulate(x != 0) & np.logical_or.accumulate(x[::-1] != 0)[::-1]
             if not any(known.response is not None for known in found.values()):
-                means = _means(x, inside)
-            heard |= ((x != means) & inside).any(axis=0)
+                means = _means(x, inside, references.variation.seen)
             for channel in range(d.shape[1]):
                 if channel not in found or found[channel].response is None:
                     trial = survey((x - means) * inside, d[:, channel], block, reach, taps, delay, drift)
@@ -218,10 +235,10 @@ def _survey(
             if all(known.response is not None for known in found.values()):
                 break
         else:
-            for channel in np.flatnonzero(~heard).tolist():
-                warnings.warn(
-                    f"reference channel {channel} is silent or constant, so it explains nothing", stacklevel=3
-                )
+            where = " at the given delay" if references.shift else ""
+            for channel in references.variation.constant:
+                message = f"reference channel {channel} is silent or constant{where}, so it explains nothing"
+                warnings.warn(message, stacklevel=3)
     finally:
         references.close()
         mixture.close()
@@ -231,12 +248,13 @@ def _survey(
     return list(found.values())
 
 
-def _means(x: Frame, inside: Frame) -> Frame:
+def _means(x: Frame, inside: Frame, varies: Frame) -> Frame:
     """Each channel's offset. A slight one counts as none: taking it off would turn digital silence into a signal."""
     base = x[inside.argmax(axis=0), np.arange(x.shape[1])]  # So that a constant comes out exactly.
     rest = ((x - base) * inside).sum(axis=0, dtype=np.result_type(x, float))
     means = (base + rest / np.maximum(inside.sum(axis=0), 1)).astype(x.dtype)
-    return means * (np.abs(means) > 0.1 * x.std(axis=0))
+    pulse = varies & ((x == base) | ~inside).all(axis=0)  # One level between zeros is the signal itself.
+    return means * (~pulse & (np.abs(means) > 0.1 * x.astype(rest.dtype).std(axis=0)))
 
 
 def _connect_filters(graph: Cancellation, stream: Stream, follow: bool) -> Any:

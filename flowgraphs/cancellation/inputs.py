@@ -19,6 +19,7 @@ Recording = str | os.PathLike[str] | Source | ArrayLike
 
 _CHUNK = 1 << 16
 _WIDEST_RATIO = 1000
+_LARGEST = 1e30
 
 
 def source_of(recording: Recording, rate: float | None) -> Source:
@@ -45,6 +46,24 @@ def seconds(source: Source, rate: float | None) -> float:
     return (source.length or 0) / ((source.output_streams[0].rate or rate) if rate else 1)
 
 
+class Variation:
+    """Which channels have shown more than one finite value."""
+
+    def __init__(self, channels: int) -> None:
+        self.seen, self._first = np.zeros(channels, bool), np.full(channels, np.nan, complex)
+
+    @property
+    def constant(self) -> list[int]:
+        return np.flatnonzero(~self.seen).tolist()
+
+    def take(self, frame: Frame, first_channel: int = 0) -> None:
+        for channel, values in enumerate(frame.T, first_channel):
+            if not self.seen[channel] and len(values := values[np.isfinite(values)]):
+                if np.isnan(self._first[channel]):
+                    self._first[channel] = values[0]
+                self.seen[channel] = (values != self._first[channel]).any()
+
+
 class References(Source):
     """Every reference channel at the mixture's rate and precision, and silence once it has ended.
 
@@ -54,6 +73,7 @@ class References(Source):
         means: what is taken off each channel.
         shift: samples by which all of them are delayed; negative to advance them.
         missing: how many values were not finite.
+        variation: which channels have varied in what was read of them.
     """
 
     def __init__(self, sources: Sequence[Source], mixture: Stream, shift: int = 0) -> None:
@@ -69,7 +89,7 @@ class References(Source):
         self._ratios = [_ratio(source, mixture.rate) for source in sources]
 
     def setup(self) -> Stream:
-        self.missing = 0
+        self.missing, self.variation = 0, Variation(self.stream.width)
         self._resamplers = [blocks.Resample(*ratio.as_integer_ratio()) for ratio in self._ratios]
         self._held: list[Frame | None] = [None] * len(self.sources)
         self._ended = [False] * len(self.sources)
@@ -103,6 +123,7 @@ class References(Source):
             if part.dtype.kind == "c" and not self.stream.is_complex:
                 part = np.column_stack([part.real, part.imag])
             place = slice(column, column := column + part.shape[1])
+            self.variation.take(part, place.start)
             bad = ~np.isfinite(part)
             self.missing += int(np.count_nonzero(bad))
             out[: len(part), place] = np.where(bad, 0, part - self.means[place])
@@ -149,7 +170,12 @@ def excerpts(references: References, mixture: Source, size: int) -> Iterator[tup
         start = index * size
         n = size if index < count - 1 else length - start
         x, d = references(n), mixture(n)
-        powers = x.var(axis=0)
+        for name, values in ("reference", x), ("mixture", d):
+            if (peak := np.abs(values[np.isfinite(values)]).max(initial=0)) > _LARGEST:
+                raise ValueError(
+                    f"the {name} reaches {peak:.3g}, above the limit of {_LARGEST:g}; check its type, or scale it"
+                )
+        powers = x.var(axis=0, dtype=np.result_type(x, float)).real
         if not index or (powers > 4 * loudest).any() or (index in (1, 4, 16, 64) and powers.any()):
             yield start, x, d.reshape(n, -1)
         loudest = np.maximum(loudest, powers)

@@ -8,8 +8,9 @@ import numpy as np
 
 from ... import blocks
 from ...blocks.scopes.base import channels
-from ...blocks.scopes.picture import Axis, Picture, decibels
+from ...blocks.scopes.picture import Axis, Picture, Reading, decibels
 from ...runtime import Frame, Stream
+from .inputs import Variation
 
 _STRETCHES = 400
 _SHORTEST_STRETCH = 16
@@ -29,8 +30,10 @@ class Levels(blocks.Scope):
     def clear(self, *streams: Stream) -> None:
         # The count, the sum and the sum of squares, by input, stretch and channel.
         self._sums = np.zeros((3, 2, self._count, streams[0].width), complex)
+        self.variation = Variation(streams[0].width)
 
     def keep(self, *frames: Frame) -> None:
+        self.variation.take(frames[0].reshape(len(frames[0]), -1))
         stretch = (self.position + np.arange(len(frames[0]))) * self._count // self._length
         starts = np.flatnonzero(np.diff(stretch, prepend=-1))
         for port, frame in enumerate(frames):
@@ -78,9 +81,14 @@ class Response(blocks.Scope):
             ("x", name, (delay + np.arange(taps)) * factor, size)
             for (name, size), delay in zip(named, self._delays, strict=False)
         ]
-        return Picture(self.title, Axis("Lag", axis.unit, axis.limits), Axis("Gain", "dB"), self._curves(traces))
+        gain = Axis("Gain", "dB", None if response.any() else (-_RANGE, 0))
+        readings = () if response.any() else (Reading("response", np.nan, note="none found"),)
+        return Picture(self.title, Axis("Lag", axis.unit, axis.limits), gain, self._curves(traces), readings=readings)
 
 
 def _floored(powers: Frame) -> Frame:
+    """In dB, down to the range that is shown. Nothing but zeros has no level, and draws no line."""
+    if not (powers > 0).any():
+        return np.full(powers.shape, np.nan)
     levels = decibels(powers)
     return np.maximum(levels, np.nan_to_num(levels, nan=-np.inf).max() - _RANGE)

@@ -104,6 +104,30 @@ def test_a_useless_reference_and_missing_samples_are_warned_of(capsys):
     assert all(part in err for part in ("has a sample rate", "1 values of the reference", "explains next to nothing"))
 
 
+def test_a_wrong_delay_finds_nothing_and_is_named(capsys):
+    assert main(["cancel", "x.wav", "d.wav", "--delay", "700", "--taps", "64", "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert not json.loads(out)["channels"][0]["found"] and "check --delay and --taps" in err
+
+
+@pytest.mark.parametrize(
+    ("x", "d", "message"),
+    [
+        (X, 0 * D, "the mixture is silent or constant"),
+        (0 * X, D, "reference channel 0 is silent or constant"),
+        (X[:20], D[:20], "too short"),
+        (noise(3000, 3, complex), noise(3000, 4, complex), "carrier offset"),
+    ],
+)
+@pytest.mark.filterwarnings("default:.*silent or constant")
+def test_one_warning_says_why_nothing_was_removed(x, d, message, capsys):
+    np.save("x.npy", x)
+    np.save("d.npy", d)
+    assert main(["cancel", "x.npy", "d.npy"]) == 0
+    err = capsys.readouterr().err
+    assert message in err and err.count("warning") == 1
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -120,6 +144,8 @@ def test_a_useless_reference_and_missing_samples_are_warned_of(capsys):
         ("pair.csv --delay 3ms", "--rate"),
         ("pair.csv --out old.wav", "needs a sample rate"),
         ("x.wav d.wav --taps 9999999 --out old.wav", "limit"),
+        ("x.wav d.wav --taps 30000 --out old.wav", "3000 samples cannot determine 30000 taps"),
+        ("x.wav d.wav --delay 50000 --out old.wav", "none of the reference falls within"),
         ("x.wav d.wav --max-delay 9999s", "limit"),
     ],
 )

@@ -174,6 +174,54 @@ def test_a_given_delay_and_length_are_kept(delay):
     assert scene.fall(output, 0.4, 0.6) > 40
 
 
+def test_a_filter_of_hundreds_of_blocks_gives_a_sound_result():
+    x = noise(24000, 1)
+    scene = Scene(x, through(x, [1, 0.5], 30), 0.01 * noise(24000, 2), 1000)
+    output, _ = run(scene, taps=24000, drift=0)
+    assert np.isfinite(output).all() and scene.fall(output) > 30
+
+
+@pytest.mark.parametrize(("cycles", "delay"), [(0.002, None), (-0.05, None), (0.37, 37)])
+def test_a_carrier_offset_is_found_anywhere_in_the_band(cycles, delay):
+    scene = radio(n=12000, turn=2 * np.pi * cycles * 12000)
+    output, found = run(scene, delay=delay)
+    assert scene.fall(output) > 38 and found["carrier"] == pytest.approx(cycles, abs=1e-5)
+
+
+def test_a_reference_tone_is_not_moved_onto_a_wanted_tone():
+    x, wanted = np.exp(0.3j * np.arange(8000)), 3 * np.exp(0.9j * np.arange(8000)) + 0.01 * noise(8000, 1, complex)
+    scene = Scene(x, x, wanted, None)
+    assert scene.fall(run(scene)[0]) > 15
+
+
+@pytest.mark.parametrize("end", [1001, 2000, 4000])
+def test_an_impulse_a_pulse_or_a_step_is_a_live_reference(end):
+    x = np.zeros(4000)
+    x[1000:end] = 1
+    scene = Scene(x, through(x, [0.5, -0.3], 40), 1e-5 * noise(4000, 1), None)
+    graph = flowgraphs.cancel(x, scene.mixture).run()
+    assert graph.summary()["silent"] == {"reference": [], "mixture": []}
+    assert np.var(graph.output.data) < (1e-3 if end == 1001 else 0.2) * np.var(scene.mixture)
+
+
+def test_with_no_response_the_picture_says_so_and_draws_no_line():
+    graph = flowgraphs.cancel(noise(3000, 1), np.zeros(3000), scopes=True).run()
+    picture = next(block for block in graph.blocks if block.name == "Response").picture()
+    assert picture.readings[0].text == "none found" and np.isnan(picture.curves[0].y).all()
+
+
+def test_limits_are_checked_before_the_survey(monkeypatch):
+    monkeypatch.delattr(module, "_survey")
+    with pytest.raises(ValueError, match="limit of 4096"):
+        flowgraphs.cancel(np.ones(100000), np.ones(100000), method="crmcc", taps=100000)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_an_overflow_in_the_filter_is_an_error_and_not_a_result():
+    with pytest.raises(ValueError, match="overflowed"):
+        blocks.FDMCC(16)(1e200 * noise(3000, 1), 1e200 * noise(3000, 1))
+
+
 def test_a_time_domain_filter_can_be_asked_for():
     x = noise(4000, 1)
     scene = Scene(x, through(x, [1, 0.5], -100), 0.01 * noise(4000, 2) + 7, None)
@@ -202,6 +250,8 @@ def test_streaming_holds_no_more_for_a_longer_recording(monkeypatch):
         (np.ones(9), np.ones((9, 70)), {}, "70 channels"),
         (blocks.VectorSource([1], 1), blocks.VectorSource([1], 1e6), {}, "time column"),
         (np.ones(9), np.ones(9), {"taps": 10**7}, "limit"),
+        (np.ones(9), np.ones(9), {"delay": -9}, "from -8 to 8"),
+        (np.ones(9), np.full(9, 1e200), {}, "mixture reaches 1e.200"),
         (np.ones(9), np.ones(9), {"method": "best"}, "one of auto"),
         (np.ones(9), np.ones(9), {"drift": 0.1}, "2000 ppm"),
         (np.ones(9), np.ones(9), {"drift": 1e-4, "method": "cmcc"}, "cannot follow"),
