@@ -89,6 +89,10 @@ class DirectionScope(Scope):
         """The sources' angles in degrees and levels in dB, strongest first. It is safe from any thread."""
         return self._search()[2]
 
+    def hears_a_source(self) -> bool:
+        """Whether there is more than noise. If not, `directions` is empty unless `sources` is a number."""
+        return self._caught_up().hears_a_source()
+
     def draw(self) -> Picture:
         method, spectrum, found = self._search()
         angles = self._finder.angles
@@ -104,10 +108,14 @@ class DirectionScope(Scope):
         readings = tuple(Reading(f"source {i + 1}", round(peak.angle, 1), "deg") for i, peak in enumerate(found[:4]))
         return Picture(self.title, *axes, curves, tuple(self.markers), readings=readings, polar=self.polar)
 
-    def _search(self) -> tuple[str, Frame, list[Direction]]:
+    def _caught_up(self) -> DirectionFinder:
         with self.guard:
             finder, unused = copy.copy(self._finder), self._unused
         finder.add(unused)
+        return finder
+
+    def _search(self) -> tuple[str, Frame, list[Direction]]:
+        finder = self._caught_up()
         method, sources = finder.resolve(self.method), count if isinstance(count := self.sources, int) else None
         spectrum = finder.spectrum(method, sources)
         return method, spectrum, finder.peaks(spectrum, method, sources)

@@ -12,7 +12,7 @@ from ..blocks.files import check_output
 from ..blocks.scopes.saving import PICTURE_FORMATS
 from ..dsp.directions import METHODS as FINDERS
 from ..flowgraphs import ArrayRecording, beamform, locate
-from ..flowgraphs.spatial.jobs import METHODS, alias_of, resolve, strongest
+from ..flowgraphs.spatial.jobs import METHODS, alias_of, check_band, resolve, strongest
 from ..flowgraphs.spatial.positions import SYNTAX
 from ..runtime import Flowgraph
 from .jobs import add_job_arguments, run_job
@@ -70,9 +70,11 @@ def main(args: argparse.Namespace) -> None:
         **reading_options(args),
     )
     _check_outputs(args, recording)
-    result: dict[str, Any] = {"sensors": len(recording.array), "dead": recording.dead}
+    result: dict[str, Any] = {"sensors": len(recording.array), "dead": recording.dead, "inverted": recording.inverted}
     result |= {"samples": recording.length, "rate": recording.rate}
     look = args.look
+    if look not in (None, "auto"):
+        check_band(recording, args.band)
     if look in (None, "auto"):
         graph = locate(recording, method=args.finder, sources=args.sources, band=args.band)
         run_job(graph, args.live and not args.out)

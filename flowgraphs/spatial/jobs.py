@@ -10,7 +10,7 @@ from ... import blocks
 from ...blocks.files import check_output
 from ...blocks.scopes.picture import Marker
 from ...dsp.checks import number, positive
-from ...dsp.directions import Direction
+from ...dsp.directions import Direction, DirectionFinder
 from ...dsp.tolerance import field_of_view, first_alias
 from ...runtime import Block, Flowgraph, Parameter, Tunable
 from .forms import Form, Frost, Narrowband, Subband
@@ -111,7 +111,14 @@ def locate(recording: ArrayRecording, **options: Any) -> Flowgraph:
 def strongest(located: Flowgraph, recording: ArrayRecording) -> Direction:
     """The first source that a run of `locate` has found."""
     if not (found := located["directions"].directions()):
-        raise ValueError(f"{recording.name}: no direction can be found in it; it is silent, or too short")
+        raise ValueError(
+            f"{recording.name}: no direction can be found in it; it is silent, too short, or only noise that the "
+            "sensors do not share (--sources N lists the highest peaks regardless)"
+        )
+    if not located["directions"].hears_a_source():
+        warnings.warn(
+            f"{recording.name}: no source stands out from the noise; its directions may be chance", stacklevel=2
+        )
     return found[0]
 
 
@@ -120,6 +127,15 @@ def resolve(method: str, recording: ArrayRecording) -> str:
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
     return method if method != "auto" else "narrowband" if recording.wavelength else "subband"
+
+
+def check_band(recording: ArrayRecording, band: tuple[float, float] | None) -> None:
+    """Refuse a band now, in plain words, that the direction scope would refuse when its graph starts."""
+    if band is None:
+        return
+    DirectionFinder(recording.array, recording.rate, speed=recording.speed, wavelength=recording.wavelength, band=band)
+    if recording.wavelength:
+        warnings.warn("a band applies only to real samples; all of the IQ is searched", stacklevel=2)
 
 
 def alias_of(recording: ArrayRecording, look: float) -> tuple[float, float] | None:
@@ -141,6 +157,7 @@ def _is_sound_file(path: str | os.PathLike[str]) -> bool:
 
 
 def _direction_scope(recording: ArrayRecording, **options: Any) -> blocks.DirectionScope:
+    check_band(recording, options.get("band"))
     scope = blocks.DirectionScope(recording.array, speed=recording.speed, wavelength=recording.wavelength, **options)
     return scope.named("Directions")
 

@@ -14,7 +14,7 @@ from ...blocks import Cast, FileSource, Head, Select, Stack, VectorSink, VectorS
 from ...blocks.files.sigmf_reader import CAPTURE
 from ...dsp import SensorArray
 from ...dsp.checks import positive
-from ...dsp.directions import SPEED_OF_SOUND
+from ...dsp.directions import SPEED_OF_SOUND, DirectionFinder
 from ...dsp.tolerance import spacings
 from ...runtime import Block, Flowgraph, Frame, Source, Stream
 from .positions import MOST_SENSORS, Positions, array_of, file_of
@@ -25,6 +25,7 @@ SPEED_OF_LIGHT = 299_792_458.0
 _LONGEST_CROSSING = 4096  # Samples. The STFT must be many times longer.
 _DEAD = 0.1  # Of the typical sensor's amplitude.
 _CHUNK = 2**15
+_POLARITY_SEARCH = 2**21  # Samples.
 
 
 class _Centre(Block):
@@ -37,10 +38,21 @@ class _Centre(Block):
         return x - self._offsets
 
 
+class _Invert(Block):
+    """Turns round the channels that were wired the wrong way."""
+
+    def __init__(self, which: Frame) -> None:
+        self._which = which
+
+    def work(self, x: Frame) -> Frame:
+        return np.where(self._which, -x, x)
+
+
 class ArrayRecording:
     """What an array of sensors recorded, and where they stood.
 
-    Dead sensors are left out, with a warning, and large offsets are taken from real samples.
+    Dead sensors are left out, with a warning. Real samples lose large offsets, and a channel of reversed polarity is
+    inverted, with a warning.
 
     Args:
         files: one file with a channel for each sensor, a file for each sensor, or an array of shape (n, sensors).
@@ -53,6 +65,7 @@ class ArrayRecording:
     Attributes:
         array: the live sensors.
         live, dead: the indices of those, and of the others.
+        inverted: the indices of the sensors whose polarity was reversed.
         paths: every file that is read.
         rate, length, dtype: of the samples.
         speed, wavelength, carrier: of the waves; the last two are None for real samples.
@@ -88,11 +101,13 @@ class ArrayRecording:
         self.live = [m for m in range(len(self.array)) if m not in self.dead]
         self.array = SensorArray(self.array.positions[self.live])
         self._offsets: Frame | None = None
+        self.inverted: list[int] = []
         if self.wavelength is None:
             start = np.nan_to_num(self.head(_CHUNK), posinf=0, neginf=0)
             middle = np.median(start, axis=0)
             if (np.abs(middle) > 0.5 * np.median(np.abs(start - middle), axis=0)).any():
                 self._offsets = middle
+            self.inverted = self._find_inverted()
 
     @property
     def crossing(self) -> float:
@@ -111,6 +126,8 @@ class ArrayRecording:
             graph.connect(last, last := Select(self.live))
         if self._offsets is not None:
             graph.connect(last, last := _Centre(self._offsets).named("offsets"))
+        if self.inverted:
+            graph.connect(last, last := _Invert(np.isin(self.live, self.inverted)).named("polarity"))
         return last
 
     def head(self, samples: int) -> Frame:
@@ -233,16 +250,39 @@ class ArrayRecording:
             source.close()
         if not heard:
             _warn(f"{self.name}: every channel is silent")
-        places = [
-            name if stream.width == 1 else f"{name}, channel {index}"
-            for name, stream in zip(self._names, self._streams, strict=True)
-            for index in range(stream.width)
-        ]
+        places = self._places()
         if len(dead) > len(levels) - 2:
             raise ValueError(f"{places[int(levels.argmax())]}: it is the only live sensor, and an array needs two")
         for m in dead:
             _warn(f"{places[m]}: this sensor is dead (silent, or 20 dB below the others), so it is left out")
         return dead
+
+    def _find_inverted(self) -> list[int]:
+        """Read on until every sensor's polarity is known."""
+        finder = DirectionFinder(self.array, self.rate, speed=self.speed)
+        sources, signs = self._fresh_sources(), np.zeros(len(self.live))
+        for chunks, start in enumerate(starts := range(0, min(self.length, _POLARITY_SEARCH), _CHUNK), 1):
+            x = np.column_stack([source(min(_CHUNK, self.length - start)) for source in sources])
+            finder.add(x[:, self.live])
+            if (chunks % 4 == 0 or start == starts[-1]) and (signs := finder.polarities()).all():
+                break
+        for source in sources:
+            source.close()
+        inverted = [self.live[m] for m in np.flatnonzero(signs < 0)]
+        for m in inverted:
+            _warn(
+                f"{self._places()[m]}: this sensor's polarity is the reverse of the others', so it is inverted; "
+                "if its wiring is right, check the positions and the speed"
+            )
+        return inverted
+
+    def _places(self) -> list[str]:
+        """Where each sensor's samples are, for messages."""
+        return [
+            name if stream.width == 1 else f"{name}, channel {index}"
+            for name, stream in zip(self._names, self._streams, strict=True)
+            for index in range(stream.width)
+        ]
 
 
 def _carriers(source: Source) -> list[float]:

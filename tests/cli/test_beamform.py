@@ -58,6 +58,7 @@ def test_the_kinect_talker_is_recovered_from_the_mixture(run, data):
 def test_the_recorded_talkers_are_found_within_5_degrees(run, data, finder):
     kinect = run(*sorted(data.glob("kinect/mic?.wav")), KINECT, "--finder", finder)[0]
     ring = run(data / "circle4/egs.wav", "--positions=circle:4:0.05", "--finder", finder)[0]
+    assert kinect["inverted"] == ring["inverted"] == []
     assert kinect["directions"][0]["angle"] == pytest.approx(15, abs=5)
     assert ring["directions"][0]["angle"] == pytest.approx(-10, abs=5)
 
@@ -129,6 +130,34 @@ def test_a_dead_channel_is_named_and_left_out(run, scene, fault):
     result, warnings = run(wav("in.wav", x), *KEEP)
     assert "in.wav, channel 2: this sensor is dead" in warnings and result["dead"] == [2]
     assert fidelity(written(), s) > 10
+
+
+@pytest.mark.parametrize("channels", [[1], [0], [2, 3]])
+def test_a_channel_of_reversed_polarity_is_named_and_inverted(run, scene, channels):
+    s, x = scene[0], scene[1].copy()
+    x[:, channels] *= -1
+    result, warnings = run(wav("in.wav", x), *KEEP)
+    assert f"in.wav, channel {channels[0]}: this sensor's polarity" in warnings and result["inverted"] == channels
+    assert fidelity(written(), s) > 10
+
+
+@pytest.mark.parametrize("frequency", [200, 2100, 4290])
+def test_a_tone_that_sensors_hear_in_opposite_phase_is_no_reversed_polarity(run, frequency):
+    t = np.arange(8000)[:, None] / RATE + LINE[:, 0] / 343
+    assert run(wav("in.wav", 0.5 * np.sin(2 * np.pi * frequency * t)), KEEP[0])[0]["inverted"] == []
+
+
+def test_noise_is_not_taken_for_a_source(run):
+    wav("in.wav", 0.1 * np.random.default_rng(7).standard_normal((8000, 4)))
+    assert "only noise" in run("in.wav", KEEP[0], "--look=auto", KEEP[2], fails=True)
+    result, warnings = run("in.wav", KEEP[0], "--sources=1")
+    assert len(result["directions"]) == 1 and "may be chance" in warnings
+
+
+@pytest.mark.parametrize("job", [KEEP[:1], KEEP, [*KEEP, "--plot=plot.png"]])
+@pytest.mark.parametrize(("band", "ending"), [("3000,300", "lower first, as in 300,3000"), ("9000,9500", "of 31.25")])
+def test_a_bad_band_is_explained_without_the_wiring(run, scene, job, band, ending):
+    assert run(wav("in.wav", scene[1][:2000]), *job, "--band", band, fails=True).strip().endswith(ending)
 
 
 def test_missing_samples_are_counted_and_filled(run, scene):

@@ -58,7 +58,52 @@ def test_narrowband_sources_within_a_beamwidth_are_resolved_and_ranked_by_power(
     x[:, 3] = 0
     found = dsp.find_directions(x, dsp.SensorArray(positions), wavelength=1, method=method)
     assert [direction.angle for direction in found] == pytest.approx([16, 10], abs=0.3)
-    assert -11 < found[1].level < -4
+    assert found[1].level == pytest.approx(-10, abs=0.5)
+
+
+@pytest.mark.parametrize("method", ["capon", "music"])
+@pytest.mark.parametrize(("gap", "pause"), [(20, 0), (20, 3000), (20, 5700), (50, 0), (50, 3000)])
+def test_narrowband_levels_are_true_despite_a_pause_and_impulses(method, gap, pause):
+    rng, positions = np.random.default_rng(6), line(8, 0.5)
+    x = sum(narrow_wave(10 ** (db / 20) * complex_noise(6000, rng), positions, at) for at, db in [(10, 0), (-40, gap)])
+    x[:pause] = 0
+    x += 0.03 * complex_noise(x.shape, rng)
+    x[100:3000:500] += 1e4 * complex_noise((6, 8), rng) * (pause > 0)
+    found = dsp.find_directions(x, dsp.SensorArray(positions), wavelength=1, method=method)
+    assert [direction.angle for direction in found] == pytest.approx([-40, 10], abs=0.3)
+    assert found[1].level == pytest.approx(-gap, abs=1)
+
+
+def test_a_sidelobe_is_not_listed_for_a_source_that_it_hides():
+    rng, positions = np.random.default_rng(7), line(8, 0.5)
+    x = sum(narrow_wave(size * complex_noise(2000, rng), positions, at) for at, size in [(10, 1), (-40, 300)])
+    assert angles(x, dsp.SensorArray(positions), wavelength=1, method="srp-phat") == pytest.approx([-40], abs=0.3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("claps", [1, 8])
+def test_claps_between_long_pauses_are_one_source(method, claps):
+    positions, s = line(4, 0.04), np.zeros(32000)
+    s[3000 : 4000 * claps : 4000] = 0.5
+    x = plane_wave(s, positions, 20, 16000) + 1e-4 * np.random.default_rng(8).standard_normal((32000, 4))
+    assert angles(x, dsp.SensorArray(positions), 16000, method=method) == pytest.approx([20], abs=1)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("low", "high", "pause"), [(1000, 1700, 0), (440, 3000, 0), (1000, 1700, 8000)])
+def test_two_tones_are_two_sources(method, low, high, pause):
+    positions, t = line(4, 0.04), np.arange(16000)[:, None] / 16000
+    x = sum(np.sin(2 * np.pi * f * (t + lead(positions, angle) / SPEED)) for f, angle in [(low, 20), (high, -40)])
+    x[:pause] = 0
+    x += 0.005 * np.random.default_rng(9).standard_normal(x.shape)
+    assert sorted(angles(x, dsp.SensorArray(positions), 16000, method=method)) == pytest.approx([-40, 20], abs=1)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("sensors", "n"), [(2, 600), (4, 20000), (12, 3000)])
+def test_noise_has_no_direction(method, sensors, n):
+    x, array = complex_noise((n, sensors), np.random.default_rng(10)), dsp.SensorArray(line(sensors, 0.04))
+    assert angles(x.real, array, 16000, method=method) == angles(x, array, wavelength=0.08, method=method) == []
 
 
 def test_silence_has_no_direction():
