@@ -154,6 +154,9 @@ class ISTFT(_Windowed):
         out = total[:n].reshape(-1, channels)[max(-start, 0) : None if self._end is None else max(self._end - start, 0)]
         return out if channels > 1 else out[:, 0]
 
+    def flush(self) -> None:
+        """It holds the overlap back, but what is left of that at the end is only the STFT's padding."""
+
 
 def _window(window: Any, size: int) -> NDArray[np.float64]:
     if isinstance(window, str) and window == "hann":  # The default should not wait for scipy.signal to load.
