@@ -11,7 +11,9 @@ def playing(samples):
 
 def test_numpys_global_generator_follows_the_run_and_not_the_worker():
     def build(seed):
-        return playing(np.random.rand(40))  # noqa: NPY002
+        # A spawned worker cannot import this file, so nothing here may name its other functions.
+        samples = np.random.rand(40)  # noqa: NPY002
+        return Flowgraph().connect(blocks.VectorSource(samples), blocks.VectorSink())
 
     generator = np.random.get_bit_generator()
     alone, shared = (flowgraphs.monte_carlo(build, 20, workers=workers)["VectorSink"] for workers in (1, 2))
