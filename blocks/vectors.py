@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import bisect
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..runtime import Frame, Sink, Source, Stream, Tag
 from ..runtime.stream import as_frame, whole
+from .playback import replay_tags
 
 __all__ = ["NullSink", "VectorSink", "VectorSource"]
 
@@ -50,7 +50,8 @@ class VectorSource(Source):
         self._own_tags = sorted(
             (tag if isinstance(tag, Tag) else Tag(*tag) for tag in tags), key=lambda tag: tag.offset
         )
-        self._offsets = [whole("a tag's offset", tag.offset, maximum=len(self.data) - 1) for tag in self._own_tags]
+        for tag in self._own_tags:
+            whole("a tag's offset", tag.offset, maximum=len(self.data) - 1)
         self._cycle = self.data
 
     def setup(self) -> Stream:
@@ -65,10 +66,7 @@ class VectorSource(Source):
             self._cycle = np.concatenate([self.data] * (n // size + 2))
             self._cycle.setflags(write=False)
         frame = self._cycle[start : start + n]
-        for base in range(-start, len(frame), size) if self._own_tags else ():
-            first, last = (bisect.bisect_left(self._offsets, edge - base) for edge in (0, len(frame)))
-            for tag in self._own_tags[first:last]:
-                self.add_tag(base + tag.offset, tag.key, tag.value)
+        replay_tags(self, self._own_tags, start, len(frame), size)
         return frame
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import bisect
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ...runtime import Frame, Source, Stream
+from ..playback import replay_tags
 from .columns import Key, names_of, select
 from .formats import open_reader
 from .reader import Chunks, Options, PathLike
@@ -101,10 +101,7 @@ class FileSource(Source):
             self._held = np.concatenate([self._held[:size]] * (n // size + 2))  # A short loop still fills a frame.
             self._held.setflags(write=False)
         frame = self._held[start - self._first :][:n]
-        for base in range(-start, len(frame), size) if self._offsets else ():
-            first, last = (bisect.bisect_left(self._offsets, edge - base) for edge in (0, len(frame)))
-            for tag in self._reader.tags[first:last]:
-                self.add_tag(base + tag.offset, tag.key, tag.value)
+        replay_tags(self, self._reader.tags, start, len(frame), size)
         return frame
 
     def close(self) -> None:
@@ -144,7 +141,6 @@ class FileSource(Source):
         self.time_column = None if reader.time is None else names_of(reader.columns)[reader.time]
         self.metadata = reader.metadata
         self._reader, self._stream = reader, Stream(self.dtype, self.channels, self.rate)
-        self._offsets = [tag.offset for tag in reader.tags]
         self._files = [file for file in dict.fromkeys([*members(path.absolute()), reader.file]) if file.exists()]
         self._version = self._versions()
 
