@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import cloudpickle
 import pytest
 from hypothesis import settings
 
@@ -30,6 +31,12 @@ def pytest_pycollect_makemodule(module_path, parent):
 class ModuleWithoutQt(pytest.Module):
     def collect(self):
         missing("Qt's system libraries are not installed")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def functions_travel_by_value(request):
+    """A spawned worker cannot import a test file, and any thread that an earlier test left makes workers spawn."""
+    cloudpickle.register_pickle_by_value(request.module)
 
 
 @pytest.fixture(scope="session")
