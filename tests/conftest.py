@@ -1,6 +1,7 @@
 """Fixtures for what a machine may lack. A test skips where it is absent; in CI it fails instead."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +15,9 @@ from needs import missing
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("PYTEST_QT_API", "pyside6")
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+# A suite started as a background job inherits "ignore Ctrl-C", and would pass that on to the programs that it starts.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")

@@ -57,11 +57,9 @@ def test_ctrl_c_while_a_run_is_being_counted_does_not_spoil_the_checkpoint(tmp_p
         if self.runs == 5:
             signal.raise_signal(signal.SIGINT)
 
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(results.Accumulator, "add", interrupted)
         sweep(scaled, GRID, 10, checkpoint=tmp_path / "sweep.npz", workers=1)
-    signal.signal(signal.SIGINT, previous)
     assert_same(sweep(scaled, GRID, 10, checkpoint=tmp_path / "sweep.npz"), sweep(scaled, GRID, 10))
 
 
