@@ -14,6 +14,7 @@ from ...dsp.jit import kernel
 
 # The runs that are kept whole for a measure: as many as fit in the budget, within these limits.
 KEPT_VALUES, FEWEST_KEPT, MOST_KEPT = 2**22, 64, 1024
+_CELLS_SORTED = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ class Accumulator:
             self.kept[self.runs] = x
         else:
             if self.counts is None:
-                self.kept = self._sorted()
+                self.kept = self._sorted(range(self.keep))
                 self.low, self.high = self.kept[:, 0].copy(), self.kept[:, -1].copy()
                 self.counts = np.zeros((len(x), 2 * self.keep + 1), np.uint32)
                 self.counts[:, 1::2] = 1
@@ -86,27 +87,34 @@ class Accumulator:
         sound = self.runs - self.diverged
         mean = self.mean if sound else np.full_like(self.mean, np.nan)
         variance = self._shaped(self.squares / (sound - 1) if sound > 1 else np.full_like(mean, np.nan))
-        ordered = self._sorted() if self.counts is None else self.kept
-        quantiles = {}
-        for probability in probabilities:
-            place = probability * (self.runs - 1)
-            below, above = (self._ranked(ordered, rank) for rank in (math.floor(place), math.ceil(place)))
-            quantiles[probability] = self._shaped(_between(below, above, place % 1))
+        places = {probability: probability * (self.runs - 1) for probability in probabilities}
+        ranks = list({near(place) for place in places.values() for near in (math.floor, math.ceil)})
+        ranked = dict(zip(ranks, self._ranked(ranks), strict=True))
+        quantiles = {
+            probability: self._shaped(_between(ranked[math.floor(place)], ranked[math.ceil(place)], place % 1))
+            for probability, place in places.items()
+        }
         std = np.asarray(np.sqrt(variance.real + variance.imag))
         return Statistics(self.runs, self.diverged, self._shaped(mean.copy()), std, quantiles)
 
-    def _sorted(self) -> NDArray[np.float64]:
-        ordered = self.kept[: self.runs].T.copy()
-        ordered.sort(axis=1)
-        return ordered
+    def _sorted(self, ranks: list[int] | range) -> NDArray[np.float64]:
+        """A row for each cell, with these ranks of the kept runs. A few cells at a time stay in the cache."""
+        picked = np.empty((len(self.mean), len(ranks)))
+        for start in range(0, len(picked), _CELLS_SORTED):
+            part = self.kept[: self.runs, start : start + _CELLS_SORTED].T.copy()
+            part.sort(axis=1)
+            picked[start : start + _CELLS_SORTED] = part[:, ranks]
+        return picked
 
-    def _ranked(self, ordered: NDArray[np.float64], rank: int) -> NDArray[np.float64]:
-        """The value that has `rank` runs below it."""
+    def _ranked(self, ranks: list[int]) -> list[NDArray[np.float64]]:
+        """For each rank, the values that have so many runs below them."""
         if self.counts is None:
-            return ordered[:, rank]
-        if rank in (0, self.runs - 1):
-            return self.high if rank else self.low
-        return _between(*_find_bins(rank, ordered, self.counts, self.low, self.high))
+            return list(self._sorted(ranks).T)
+        ends = {0: self.low, self.runs - 1: self.high}
+        return [
+            ends[rank] if rank in ends else _between(*_find_bins(rank, self.kept, self.counts, self.low, self.high))
+            for rank in ranks
+        ]
 
     def _shaped(self, cells: NDArray[np.float64]) -> NDArray[Any]:
         return np.ascontiguousarray(cells).view(self.dtype).reshape(self.shape)
