@@ -26,6 +26,7 @@ import cloudpickle
 from .job import Batch, Job, Span
 
 MOST_DEATHS = 3  # In a row, with no result between them from a worker that replaced another.
+_EXIT_SECONDS = 2
 
 
 def cores() -> int:
@@ -79,9 +80,14 @@ class LocalPool:
                 batch = worker.pipe.recv()
             except (EOFError, OSError):
                 self._replace(worker)
-            else:
-                worker.deaths = 0
-                done.append((worker.spans.popleft(), batch))
+                continue
+            if isinstance(batch, str):
+                raise ChildProcessError(
+                    f"a worker could not load the graph's function ({batch}); "
+                    "put it in a module that a new Python process can import, or pass workers=1"
+                )
+            worker.deaths = 0
+            done.append((worker.spans.popleft(), batch))
         return done
 
     def close(self) -> None:
@@ -108,6 +114,7 @@ class LocalPool:
         worker.process.join()
 
     def _replace(self, worker: _Worker) -> None:
+        worker.process.join(_EXIT_SECONDS)  # Its pipe closes before it ends, and a kill would hide its own exit code.
         self._bury(worker)
         what = f"a worker process died (exit code {worker.process.exitcode})"
         if worker.deaths + 1 >= MOST_DEATHS:
@@ -130,14 +137,18 @@ def _serve(job: Job | bytes, pipe: Connection, inherited: list[Connection]) -> N
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole process group; the parent deals with it.
     for other in inherited:  # Left open, they would hide the parent's death.
         other.close()
-    work: Job = job if isinstance(job, Job) else cloudpickle.loads(job)
+    try:
+        work: Job = job if isinstance(job, Job) else cloudpickle.loads(job)
+    except Exception as error:
+        pipe.send(f"{type(error).__name__}: {error}")
+        return
     # A used graph is garbage with cycles. Collecting it at once lets the next run reuse its memory, still in the cache,
     # and freezing keeps the collector from walking, and so copying, all that the parent had loaded.
     gc.freeze()
     gc.set_threshold(50_000)
     with contextlib.suppress(EOFError, OSError):
         while True:
-            pipe.send(work.run_span(pipe.recv(), between=gc.collect))
+            pipe.send(work.run_span(pipe.recv(), between=lambda: gc.collect(0)))
 
 
 @contextlib.contextmanager

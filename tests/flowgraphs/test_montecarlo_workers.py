@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+import types
 
 import numpy as np
 import pytest
@@ -51,11 +52,12 @@ def test_a_killed_worker_is_replaced_and_no_run_is_lost(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:a worker process died")
-def test_a_graph_that_kills_every_worker_ends_in_an_error(monkeypatch):
+@pytest.mark.parametrize("leave", [os._exit, sys.exit])
+def test_a_graph_that_kills_every_worker_ends_in_an_error(monkeypatch, leave):
     monkeypatch.setattr(local, "MOST_DEATHS", 2)
     here = os.getpid()
     with pytest.raises(ChildProcessError, match="exit code 7"):
-        monte_carlo(lambda seed: scaled(seed) if os.getpid() == here else os._exit(7), 10, workers=2)
+        monte_carlo(lambda seed: scaled(seed) if os.getpid() == here else leave(7), 10, workers=2)
     assert not multiprocessing.active_children()
 
 
@@ -64,6 +66,17 @@ def test_a_function_that_cannot_travel_says_so(monkeypatch):
     lock = threading.Lock()
     with pytest.raises(ValueError, match=r"cannot be sent.*workers=1"):
         monte_carlo(lambda seed: lock and scaled(seed), 10, workers=2)
+
+
+def test_a_function_that_a_worker_cannot_import_says_so(monkeypatch):
+    monkeypatch.setattr(local, "can_fork", lambda: False)
+    module = types.ModuleType("only_here")
+    module.scaled = scaled
+    exec("def build(seed): return scaled(seed)", vars(module))
+    monkeypatch.setitem(sys.modules, "only_here", module)
+    with pytest.raises(ChildProcessError, match=r"could not load.*No module named 'only_here'.*workers=1"):
+        monte_carlo(module.build, 10, workers=2)
+    assert not multiprocessing.active_children()
 
 
 SCRIPT = """
