@@ -119,7 +119,7 @@ class AdaptiveFilter(Block):
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("taps", "order") and name in vars(self):
             raise AttributeError(f"{self.name}.{name} is not live; make a new filter to change it")
-        super().__setattr__(name, value)
+        object.__setattr__(self, name, value)
 
     @property
     def weights(self) -> Frame:

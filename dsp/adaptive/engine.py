@@ -41,8 +41,7 @@ class Engine:
         self.vectors = planes(self.inner, LAST + 1, self.size)
         self.history = np.zeros((taps - 1) * channels, self.inner)
         self.settings = np.frombuffer(bytearray(_fixed_settings(dtype, taps, channels, order)), SETTINGS)
-        self.state, self.levels = np.zeros(1, STATE), np.zeros(2, LEVEL)
-        self.state["diverged_at"], self.state["pace"] = -1, FIRST_PACE
+        self.state, self.levels = np.frombuffer(bytearray(_first_state()), STATE), np.zeros(2, LEVEL)
         self._line = np.zeros(0)
 
     def configure(
@@ -164,6 +163,13 @@ def _fixed_settings(dtype: np.dtype[Any], taps: int, channels: int, order: int) 
     how["size"], how["stride"] = taps * channels, padded(taps * channels)
     how["rounding"], how["ceiling"] = (32 * precision.eps) ** 2, 1e60 if precision.bits == 32 else 1e290
     return how.tobytes()
+
+
+@functools.cache
+def _first_state() -> bytes:
+    now = np.zeros(1, STATE)
+    now["diverged_at"], now["pace"] = -1, FIRST_PACE
+    return now.tobytes()
 
 
 def _read_only(frame: Array, dtype: np.dtype[Any]) -> Array:

@@ -20,6 +20,8 @@ from ...runtime import BlockError, Flowgraph
 Build = Callable[..., Flowgraph]
 Measure = Callable[[Flowgraph], Any]
 
+_legacy: Any = np.random  # Its type stubs leave out the functions that swap its generator.
+
 
 def run_seed(seed: int, run: int) -> int:
     """The seed of one run: a hash of the two numbers, with room left below 2⁶³ for a graph's `seed + 1`."""
@@ -60,26 +62,33 @@ class Job:
 
     def run(self, point: int, run: int) -> Outcome:
         """Do one run here. An error leaves with a note on how to repeat it."""
-        seed = run_seed(self.seed, run)
-        try:
-            with _global_generators_from(seed):
-                return self._run(self.build(seed=seed, **self.points[point]))
-        except Exception as error:
-            settings = "".join(f", {name}={value}" for name, value in self.points[point].items())
-            error.add_note(f"in run {run} of the ensemble (seed={seed}{settings})")
-            raise
+        with _global_generators_kept():
+            return self._seeded_run(point, run)
 
     def run_span(self, span: Span, between: Callable[[], object] = lambda: None) -> Batch:
         """Do runs for another process. An error travels as text, since many exceptions do not survive pickling."""
         batch, start = Batch(), time.perf_counter()
         try:
-            for run in span.runs:
-                batch.outcomes.append(self.run(span.point, run))
-                between()
+            with _global_generators_kept():
+                for run in span.runs:
+                    batch.outcomes.append(self._seeded_run(span.point, run))
+                    between()
         except Exception:
             batch.failure = traceback.format_exc()
         batch.seconds = time.perf_counter() - start
         return batch
+
+    def _seeded_run(self, point: int, run: int) -> Outcome:
+        seed = run_seed(self.seed, run)
+        # Forked workers inherit one state of `np.random` and `random`, and would repeat each other's draws.
+        _legacy.set_bit_generator(np.random.SFC64(seed))  # Not the stream that `default_rng(seed)` gives.
+        random.seed(seed)
+        try:
+            return self._run(self.build(seed=seed, **self.points[point]))
+        except Exception as error:
+            settings = "".join(f", {name}={value}" for name, value in self.points[point].items())
+            error.add_note(f"in run {run} of the ensemble (seed={seed}{settings})")
+            raise
 
     def _run(self, graph: Flowgraph) -> Outcome:
         if not isinstance(graph, Flowgraph):
@@ -102,16 +111,12 @@ class Job:
 
 
 @contextlib.contextmanager
-def _global_generators_from(seed: int) -> Iterator[None]:
-    """Forked workers inherit one state of `np.random` and `random`, and would repeat each other's draws."""
-    legacy: Any = np.random  # Its type stubs leave these two functions out.
-    ours, python = legacy.get_bit_generator(), random.getstate()
-    legacy.set_bit_generator(np.random.PCG64([seed, 1]))  # Not the stream that `default_rng(seed)` gives.
-    random.seed(seed)
+def _global_generators_kept() -> Iterator[None]:
+    ours, python = _legacy.get_bit_generator(), random.getstate()
     try:
         yield
     finally:
-        legacy.set_bit_generator(ours)
+        _legacy.set_bit_generator(ours)
         random.setstate(python)
 
 
