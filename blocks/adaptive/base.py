@@ -25,6 +25,7 @@ Setting = float | Literal["auto"]
 
 MOST_CHANNELS = 4096
 _WORK_A_FRAME = 2**28  # About a tenth of a second.
+_OWN = ("name", "taps", "every", "on_divergence")  # The public attributes that the class does not declare.
 _ENGINE_SETTINGS = frozenset(inspect.signature(Engine.configure).parameters)
 
 
@@ -119,6 +120,9 @@ class AdaptiveFilter(Block):
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("taps", "order") and name in vars(self):
             raise AttributeError(f"{self.name}.{name} is not live; make a new filter to change it")
+        # A misspelt setting would do nothing. A user's subclass may keep whatever it likes.
+        if name[0] != "_" and name not in self._members() and name not in _OWN and type(self) is self._kind():
+            raise AttributeError(f"{self.name} has no setting {name!r}; it has: {', '.join(self.parameters())}")
         object.__setattr__(self, name, value)
 
     @property

@@ -186,3 +186,14 @@ def test_an_input_that_lies_wholly_in_the_constraint_moves_nothing(kind):
     block = kind(constraint=dsp.Constraint.direction(array, 20))
     block(np.outer(x, array.steering(20)).astype(np.complex64))
     np.testing.assert_allclose(block.weights, block.constraint.quiescent, atol=1e-6)
+
+
+@every_filter
+def test_a_misspelt_or_fixed_setting_is_refused_but_a_subclass_may_add_its_own(kind):
+    with pytest.raises(AttributeError, match=r"no setting 'stepsize'.*frozen"):
+        kind().stepsize = 0.1
+    with pytest.raises(AttributeError, match="taps is not live"):
+        kind().taps = 2
+    mine = type("Mine", (kind,), {})()
+    mine.notes = "kept"
+    assert mine.notes == "kept"
