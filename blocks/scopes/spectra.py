@@ -187,6 +187,8 @@ class Waterfall(_Spectral):
 
 
 def _levels(power: Frame) -> Frame:
+    if not power.any():  # Silence has no level, and a floor would stretch the axis by hundreds of dB.
+        return np.full(power.shape, -np.inf)
     levels = decibels(power)
     return np.maximum(levels, levels[np.isfinite(levels)].max(initial=-400) - _RANGE_DB)
 

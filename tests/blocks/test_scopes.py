@@ -140,6 +140,13 @@ def test_axes_take_their_units_from_the_rate(rate, time, end, frequency, tone):
     assert (spectrum.x.unit, spectrum.curves[0].x[spectrum.curves[0].y.argmax()]) == (frequency, tone)
 
 
+def test_a_silent_input_has_no_spectrum_to_stretch_the_axis():
+    scope = blocks.SpectrumScope(2, size=64)
+    scope(np.zeros(640), signal(640))
+    silent, other = scope.picture().curves
+    assert not np.isfinite(silent.y).any() and np.isfinite(other.y).all()
+
+
 def test_peak_hold_remembers_a_burst_until_it_is_cleared():
     scope = blocks.SpectrumScope(size=64, averages=1, peak_hold=True)
     scope(np.concatenate([1000 * signal(64), signal(6400)]))
