@@ -8,7 +8,7 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
-from ..dsp.recurrence import Step, compile_recurrence
+from ..dsp.recurrence import COMPILE_ERRORS, Step, compile_recurrence, explain
 from ..runtime import Block, Frame, State, Stream
 from ..runtime.loop import LoopKernel, LoopLayout
 
@@ -35,12 +35,26 @@ def _compile_loop(layout: LoopLayout) -> LoopKernel | None:
         signals = [made[signal] for signal in sorted(made)]
         # Channels do not mix, so a frame of several is one long stream with longer delays.
         flat = [frame.reshape(-1) for frame in (*entering, *signals)]
-        kernel(entering[0].size, *flat, *(value for block in blocks for value in block.rule_settings()))
+        try:
+            kernel(entering[0].size, *flat, *(value for block in blocks for value in block.rule_settings()))
+        except COMPILE_ERRORS:
+            _blame(blocks)
+            raise
         for signal in signals:
             signal.setflags(write=False)
         return [signal[:n] for signal in signals], [made[output][n:] for _, output in layout.delays]
 
     return run
+
+
+def _blame(blocks: list[SampleBlock]) -> None:
+    """Compile each rule alone, and raise the error of the first that fails, marked with its block for the loop."""
+    for block in blocks:
+        try:
+            SampleBlock.work(block, *(stream.zeros(0) for stream in block.input_streams if stream))
+        except TypeError as error:
+            error.block = block  # type: ignore[attr-defined]
+            raise
 
 
 class SampleBlock(Block):
@@ -91,7 +105,10 @@ class SampleBlock(Block):
         settings, count = self.rule_settings(), len(frames)
         kernel = compile_recurrence(count, (), (Step(self.rule, tuple(range(count)), count, len(settings)),))
         out = np.empty(frames[0].shape, self.output_streams[0].dtype)
-        kernel(out.size, *(frame.reshape(-1) for frame in frames), out.reshape(-1), *settings)
+        try:
+            kernel(out.size, *(frame.reshape(-1) for frame in frames), out.reshape(-1), *settings)
+        except COMPILE_ERRORS as error:
+            raise TypeError(explain(error)) from error
         return out
 
     def rule_settings(self) -> list[Any]:

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numba
+from numba.core.errors import NumbaError, UnsupportedBytecodeError
+
+COMPILE_ERRORS = (NumbaError, UnsupportedBytecodeError, NotImplementedError)
 
 
 class Step(NamedTuple):
@@ -38,6 +42,20 @@ def compile_recurrence(entering: int, delays: tuple[tuple[int, int], ...], steps
     exec("\n".join(lines), scope)
     # No fast-math: a compiled loop must round exactly as its blocks do one by one.
     return numba.njit(nogil=True, error_model="numpy")(scope["recurrence"])
+
+
+def explain(error: Exception) -> str:
+    """Why a rule did not compile, in one line out of Numba's many."""
+    text = re.sub(r"\x1b\[\d+m", "", str(error))
+    place = re.search(r'File "([^"<]+)", line (\d+)', text)
+    if not place and (stored := re.search(r">>> setitem\(array\((\w+), 1d, C\), int64, (.+)\)", text)):
+        advice = "return one such number, or declare another type in setup"
+        return f"its rule returns {stored[2]}, but the output is {stored[1]}; {advice}"
+    reason = next((line for line in text.splitlines() if line.strip() and not line.startswith("Failed in")), "")
+    return (
+        f"Numba cannot compile its rule{f' at line {place[2]}' if place else ''} ({reason.strip().rstrip(':')}); "
+        "a rule may use arithmetic, math, NumPy and numba.njit functions, so write anything else as a Block's work()"
+    )
 
 
 @functools.lru_cache(maxsize=256)

@@ -89,14 +89,22 @@ def test_a_subclass_with_its_own_work_is_not_compiled_from_the_rule_it_inherits(
     np.testing.assert_array_equal(sink.data, x)
 
 
-def test_a_rule_that_fails_in_a_loop_is_named():
-    class Odd(SampleBlock):
-        @staticmethod
-        def rule(x):
-            return open(x)
-
-    with pytest.raises(BlockError, match="Odd"):
-        feedback(VectorSource(x), Delay(1), Gain(0.5), Odd())[0].run()
+@pytest.mark.parametrize("in_loop", [False, True])
+@pytest.mark.parametrize(
+    ("rule", "cause"),
+    [
+        (lambda x: chain(x), r"cannot compile its rule at line \d+ .*'chain'"),
+        (lambda x: None, "returns none, but the output is float64"),
+        (lambda x: 1j * x, "returns complex128, but the output is float64"),
+        (lambda x: max(1j * x, 1).real, "cannot compile its rule.*complex128"),
+    ],
+)
+def test_a_rule_that_cannot_be_compiled_is_named_with_the_cause_in_one_line(rule, cause, in_loop):
+    odd = type("Odd", (SampleBlock,), {"rule": staticmethod(rule)})()
+    graph, _ = feedback(VectorSource(x), Delay(1), Gain(0.5), odd) if in_loop else chain(VectorSource(x), odd)
+    with pytest.raises(BlockError, match=cause) as caught:
+        graph.run()
+    assert caught.value.block == "Odd" and str(caught.value).isprintable()
 
 
 @pytest.mark.parametrize("frame", [1, 7, 1000])
