@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..runtime import BlockError, Flowgraph, GraphError
-from .settings import missing_arguments
+from .settings import SettingError, missing_arguments
 
 _MODULE = "__corrflow_script__"
 _USUAL_NAMES = ("graph", "flowgraph", "build", "build_graph", "make_graph")
@@ -49,7 +49,7 @@ class Script:
                 error.add_note(f"  at {place}")
             raise
         except Exception as error:
-            if not (place := self._place(error)):
+            if isinstance(error, SettingError) or not (place := self._place(error)):
                 raise
             text = error.msg if isinstance(error, SyntaxError) else error
             kind = "" if type(error) in (ValueError, GraphError) else f"{type(error).__name__}: "

@@ -19,6 +19,10 @@ from ..runtime.stream import DTYPES
 _TRUTH = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
 
 
+class SettingError(ValueError):
+    """A `--set` that the graph refuses. It is the command line's fault, not that of the graph's file."""
+
+
 def parse_value(parameter: Parameter[Any], text: str) -> Any:
     """The value that `text` spells for this parameter. Setting the parameter then checks it."""
     text = text.strip()
@@ -97,16 +101,21 @@ def apply_settings(graph: Flowgraph, settings: Mapping[str, str], arguments: Ite
         exact = [setting for key, setting in known.items() if key.lower() == name.lower()]
         found = exact or [setting for setting in known.values() if setting[1].lower() == name.lower()]
         if not found:
-            raise ValueError(_unknown(name, graph, list(arguments)))
+            raise SettingError(_unknown(name, graph, list(arguments)))
         try:
             for owner, attribute in found:
                 setattr(owner, attribute, parse_value(owner.parameters()[attribute], text))
         except (ValueError, TypeError) as error:
-            raise ValueError(f"--set {name}={text}: {error}") from error
+            raise SettingError(f"--set {name}={text}: {error}") from error
 
 
 def _unknown(name: str, graph: Flowgraph, arguments: list[str]) -> str:
     known = list(graph.settings())
+    owner, _, attribute = name.rpartition(".")
+    for block in graph.blocks:
+        if block.name.lower() == owner.lower() and attribute.lower() in arguments_of(type(block).__init__):
+            live = ", ".join(block.parameters()) or "none"
+            return f"{block.name}.{attribute} is not live, so give it where the block is made; live are: {live}"
     groups = {
         "arguments": arguments,
         "controls": [key for key in known if "." not in key],

@@ -184,10 +184,17 @@ def test_a_fault_in_a_file_gets_one_message_with_its_line(code, message, refuse)
     assert message in refuse(write(code))
 
 
+@pytest.mark.parametrize("setting", ["k=loud", "absent=1"])
+def test_a_bad_setting_is_not_blamed_on_the_file(setting, refuse):
+    error = refuse(write("Flowgraph().CHAIN.run(10)"), "--set", setting)
+    assert setting.partition("=")[0] in error and "mine.py" not in error
+
+
 @pytest.mark.parametrize(
     ("words", "messages"),
     [
         (["sysid", "--set", "sgima=2"], ["did you mean 'sigma'", "forgetting", "impulse_size", "CMCC.step"]),
+        (["sysid", "--set", "cmcc.taps=3"], ["CMCC.taps is not live", "sigma"]),
         (["sysid", "--set", "sigma"], ["NAME=VALUE"]),
         (["sysid", "--set", "CMCC.sigma=wide"], ["--set CMCC.sigma=wide", "finite number or 'auto'"]),
         (["sysid", "--set", "dtype=int"], ["choose from float32"]),
