@@ -231,14 +231,14 @@ def test_a_time_domain_filter_can_be_asked_for():
 def test_streaming_holds_no_more_for_a_longer_recording(monkeypatch):
     monkeypatch.setattr(module, "_EXCERPT", 20)
     peaks = []
-    for n in 140_000, 700_000:
+    for n in 140_000, 140_000, 700_000:  # The first run also compiles.
         x = noise(n, 1)
         graph = flowgraphs.cancel(x, np.roll(x, -9), blocks.NullSink(), rate=64000, taps=16, max_delay=99)
         tracemalloc.start()
         graph.run(frame=4096)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] < 1.2 * peaks[0]
+    assert peaks[2] < 1.2 * peaks[1]
 
 
 @pytest.mark.parametrize(

@@ -263,6 +263,8 @@ def test_each_version_of_mat_reads_as_it_was_saved(settings, tmp_path):
 
 def test_a_compressed_mat_file_streams(tmp_path):
     savemat(tmp_path / "a.mat", {"x": np.tile(X, (300, 1))}, do_compression=True)
+    # The first run in a process primes the allocator with a large block, which is not the reader's memory.
+    Flowgraph().connect(FileSource(tmp_path / "a.mat"), blocks.NullSink()).run()
     tracemalloc.start()
     Flowgraph().connect(FileSource(tmp_path / "a.mat"), sink := blocks.NullSink()).run()
     peak, _ = tracemalloc.get_traced_memory()[1], tracemalloc.stop()
@@ -287,13 +289,13 @@ def test_numpy_reads_our_npz(tmp_path):
 def test_the_public_sigmf_recording_survives_a_round_trip(suffix, data, tmp_path, monkeypatch):
     monkeypatch.undo()
     path = next((data / "sigmf").glob("*.sigmf-meta"))
-    original, seen = sigmf.fromfile(path), blocks.VectorSink()
+    original, seen = sigmf.sigmffile.fromfile(path), blocks.VectorSink()
     source, sink = FileSource(path.with_suffix("")), FileSink(tmp_path / f"copy{suffix}", store="int16")
     Flowgraph().connect(source, sink).connect(source, seen).run()
     np.testing.assert_array_equal(seen.data, original.read_samples())
     starts = [annotation["core:sample_start"] for annotation in original.get_annotations()]
     assert [tag.offset for tag in seen.received_tags if tag.key == "annotation"] == starts
-    written = sigmf.fromfile(sink.path)
+    written = sigmf.sigmffile.fromfile(sink.path)
     written.validate()
     assert (written.get_annotations(), written.get_captures()) == (original.get_annotations(), original.get_captures())
     for key in ("sha512", "sample_rate", "datatype", "author"):
@@ -307,7 +309,7 @@ def test_sigmf_keeps_channels_precision_and_any_tag(frame, tmp_path):
     tags = [(5, "annotation", {"core:sample_count": 900, "lab:snr": np.float32(2)}), (80, "gain", [0.5, np.inf])]
     sink = FileSink(tmp_path / "a.sigmf-data", metadata={"description": "a test"})
     Flowgraph().connect(blocks.VectorSource(samples, rate=1e6, tags=tags), sink).run(frame=frame)
-    sigmf.fromfile(sink.path).validate()
+    sigmf.sigmffile.fromfile(sink.path).validate()
     source, seen = FileSource(sink.path), blocks.VectorSink()
     Flowgraph().connect(source, seen).run(frame=frame)
     np.testing.assert_array_equal(seen.data, samples)
@@ -330,7 +332,7 @@ def test_an_annotation_follows_an_offset_and_a_change_of_rate(tmp_path):
     notes = [{"core:sample_start": 1040, "core:sample_count": 100}]
     path = recording(tmp_path, bytes(4000), {"core:sample_rate": 8, "core:offset": 1000}, annotations=notes)
     Flowgraph().connect(FileSource(path), blocks.Decimate(4), FileSink(tmp_path / "b.sigmf")).run()
-    assert sigmf.fromfile(tmp_path / "b.sigmf").get_annotations() == [
+    assert sigmf.sigmffile.fromfile(tmp_path / "b.sigmf").get_annotations() == [
         {"core:sample_start": 10, "core:sample_count": 25}
     ]
 

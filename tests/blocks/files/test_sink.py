@@ -34,7 +34,7 @@ def independently(path):
         with np.load(path) as archive:
             return archive["data"]
     if "sigmf" in path.suffix:
-        recording = sigmf.fromfile(path)
+        recording = sigmf.sigmffile.fromfile(path)
         return np.array(recording[:])
     if path.suffix == ".f32":
         return np.fromfile(path, np.float32).reshape(-1, 2)
