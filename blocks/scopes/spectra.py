@@ -179,8 +179,10 @@ class Waterfall(_Spectral):
         if len(frame) < self.size:
             return Picture(self.title, x, y)
         shown = min(self._streams[0].width, MOST_CHANNELS)
-        levels = decibels(np.asarray(sum(self._density(values) for _, values in channels("", frame))) / shown)
-        top, half = float(levels[np.isfinite(levels)].max(initial=-400)), (bins[1] - bins[0]) / 2
+        power = np.asarray(sum(self._density(values) for _, values in channels("", frame))) / shown
+        levels, half = decibels(power), (bins[1] - bins[0]) / 2
+        heard = levels[np.isfinite(levels) & (power > 0)]
+        top = float(heard.max()) if heard.size else 0.0  # Silence must not take the brightest colour.
         extent = (bins[0] - half, bins[-1] + half, first * factor, (first + len(levels) * self._hop) * factor)
         image = Image(levels, extent, replace(self._level_axis(), limits=(top - self.depth, top)))
         return Picture(self.title, x, y, markers=tuple(self.markers), image=image)

@@ -147,6 +147,14 @@ def test_a_silent_input_has_no_spectrum_to_stretch_the_axis():
     assert not np.isfinite(silent.y).any() and np.isfinite(other.y).all()
 
 
+@pytest.mark.parametrize("gap", [0.0, np.nan])
+def test_silence_takes_the_darkest_colour_of_a_waterfall(gap):
+    scope = blocks.Waterfall(size=64, rows=10)
+    scope(np.append(np.zeros(600), np.full(40, gap)))
+    image = scope.picture().image
+    assert np.nanmax(image.values) <= image.scale.limits[0]
+
+
 def test_peak_hold_remembers_a_burst_until_it_is_cleared():
     scope = blocks.SpectrumScope(size=64, averages=1, peak_hold=True)
     scope(np.concatenate([1000 * signal(64), signal(6400)]))
