@@ -148,7 +148,7 @@ def _serve(job: Job | bytes, pipe: Connection, inherited: list[Connection]) -> N
     gc.set_threshold(50_000)
     with contextlib.suppress(EOFError, OSError):
         while True:
-            pipe.send(work.run_span(pipe.recv(), between=lambda: gc.collect(0)))
+            pipe.send(work.run_span(pipe.recv(), between=gc.collect))
 
 
 @contextlib.contextmanager

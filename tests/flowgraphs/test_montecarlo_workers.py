@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 import types
+import weakref
 
 import numpy as np
 import pytest
@@ -66,6 +67,22 @@ def test_a_function_that_cannot_travel_says_so(monkeypatch):
     lock = threading.Lock()
     with pytest.raises(ValueError, match=r"cannot be sent.*workers=1"):
         monte_carlo(lambda seed: lock and scaled(seed), 10, workers=2)
+
+
+def test_a_worker_frees_a_graph_that_outlived_its_run():
+    here, newest, references = os.getpid(), {}, []
+
+    def build(seed):
+        graph = scaled(seed)
+        if os.getpid() != here:  # A graph kept here could not travel to a spawned worker.
+            newest["graph"] = graph
+            references.append(weakref.ref(graph["x"]))
+        return graph
+
+    def alive(graph):
+        return {"alive": sum(reference() is not None for reference in references)}
+
+    assert 0 < monte_carlo(build, 100, measure=alive, workers=2)["alive"].mean < 5
 
 
 def test_a_function_that_a_worker_cannot_import_says_so(monkeypatch):
