@@ -75,10 +75,7 @@ class Parameter(Generic[T]):
         value = self.accept(instance, value)
         with instance._lock:
             instance._newest[self.name] = value
-            if instance._worker is None:  # As in every constructor, so it is worth the shortcut.
-                instance._apply(self.name, value)
-            else:
-                instance._between_frames(instance._apply, self.name, value)
+            instance._between_frames(instance._apply, self.name, value)
 
     def accept(self, instance: Tunable, value: Any) -> Any:
         """Return the value as it would be stored, or raise a ValueError that says what is wrong with it."""

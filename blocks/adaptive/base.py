@@ -123,7 +123,7 @@ class AdaptiveFilter(Block):
         # A misspelt setting would do nothing. A user's subclass may keep whatever it likes.
         if name[0] != "_" and name not in self._members() and name not in _OWN and type(self) is self._kind():
             raise AttributeError(f"{self.name} has no setting {name!r}; it has: {', '.join(self.parameters())}")
-        object.__setattr__(self, name, value)
+        super().__setattr__(name, value)
 
     @property
     def weights(self) -> Frame:
