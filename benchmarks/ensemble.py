@@ -10,9 +10,9 @@ import time
 import numpy as np
 
 from corrflow import flowgraphs
-from corrflow.flowgraphs.montecarlo.engine import QUANTILES
-from corrflow.flowgraphs.montecarlo.local import cores
 from corrflow.flowgraphs.scenarios.sysid_graph import TUNING
+from corrflow.workbench.montecarlo.engine import QUANTILES
+from corrflow.workbench.montecarlo.local import cores
 
 RUNS, SAMPLES, REPEATS, TARGET = 500, 3000, 5, 2.0
 NAMES = ("CLMS", "CAP", "CRLS", "CMCC")

@@ -1,19 +1,24 @@
 """The block library."""
 
 from .adaptive import CAP, CAPMCC, CLMS, CMCC, CRLS, CRMCC, FILTERS, AdaptiveFilter, DivergenceError, load_filter
-from .arithmetic import Add, Gain, Multiply, Subtract
-from .channels import Select, Stack
-from .conversions import Cast, Conjugate, Decibels, Imag, Magnitude, Real
-from .directions import DirectionScope
-from .files import FileSink, FileSource, read_file, write_file
-from .fixed_filters import FIR, IIR, MovingAverage
-from .live import AudioSink, AudioSource, ZMQSink, ZMQSource
-from .meters import MSD, SINR, ErrorPower
-from .partitioned import FDMCC
-from .per_sample import SampleBlock
+from .adaptive.fdmcc import FDMCC
+from .arrays.sensors import Align, Declick
+from .arrays.steering import Combine, Steer
+from .arrays.subband import SubbandBeamformer
+from .basic.arithmetic import Add, Gain, Multiply, Subtract
+from .basic.channels import Select, Stack
+from .basic.conversions import Cast, Conjugate, Decibels, Imag, Magnitude, Real
+from .basic.meters import MSD, SINR, ErrorPower
+from .basic.per_sample import SampleBlock
+from .basic.sound_card import AudioSink, AudioSource
+from .basic.timing import Delay, Head, Skip
+from .basic.zeromq import ZMQSink, ZMQSource
+from .filters.fixed import FIR, IIR, MovingAverage
+from .filters.rates import Decimate, Interpolate, Resample
+from .filters.stft import ISTFT, STFT
 from .random_sources import GaussianSource, ImpulseSource, NoiseSource, SymbolSource
-from .rates import Decimate, Interpolate, Resample
-from .scopes import (
+from .sinks.file_sink import FileSink, write_file
+from .sinks.scopes import (
     Beampattern,
     Constellation,
     Histogram,
@@ -26,13 +31,10 @@ from .scopes import (
     WeightScope,
     save_scopes,
 )
-from .sensors import Align, Declick
-from .steering import Combine, Steer
-from .stft import ISTFT, STFT
-from .subband import SubbandBeamformer
-from .timing import Delay, Head, Skip
+from .sinks.scopes.directions import DirectionScope
+from .sources.file_source import FileSource, read_file
+from .sources.waveforms import ChirpSource, ConstantSource, FrequencyShift, ToneSource
 from .vectors import NullSink, VectorSink, VectorSource
-from .waveforms import ChirpSource, ConstantSource, FrequencyShift, ToneSource
 
 __all__ = [
     "CAP",

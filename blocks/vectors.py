@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..runtime import Frame, Sink, Source, Stream, Tag
 from ..runtime.stream import as_frame, whole
-from .playback import replay_tags
+from .sources.playback import replay_tags
 
 __all__ = ["NullSink", "VectorSink", "VectorSource"]
 

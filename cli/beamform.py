@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from .. import blocks
-from ..blocks.files import check_output
-from ..blocks.scopes.saving import PICTURE_FORMATS
+from ..blocks.sinks.scopes.saving import PICTURE_FORMATS
 from ..dsp.directions import METHODS as FINDERS
 from ..flowgraphs import ArrayRecording, beamform, locate
-from ..flowgraphs.spatial.jobs import METHODS, alias_of, check_band, resolve, strongest
-from ..flowgraphs.spatial.positions import SYNTAX
+from ..flowgraphs.jobs.spatial.jobs import METHODS, alias_of, check_band, resolve, strongest
+from ..flowgraphs.jobs.spatial.positions import SYNTAX
+from ..formats.safety import check_output
 from ..runtime import Flowgraph
 from .jobs import add_job_arguments, run_job
 from .messages import print_json, warn

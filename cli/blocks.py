@@ -7,7 +7,7 @@ import dataclasses
 import shutil
 import textwrap
 
-from ..blocks import reference
+from ..workbench import reference
 from .messages import print_json
 
 

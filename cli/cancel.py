@@ -11,9 +11,9 @@ from typing import Any
 from tqdm import tqdm
 
 from .. import blocks
-from ..blocks.files import check_output
-from ..blocks.scopes.saving import PICTURE_FORMATS
-from ..flowgraphs.cancellation.graph import METHODS, cancel
+from ..blocks.sinks.scopes.saving import PICTURE_FORMATS
+from ..flowgraphs.jobs.cancellation.graph import METHODS, cancel
+from ..formats.safety import check_output
 from .jobs import add_job_arguments, run_job
 from .messages import print_json, warn
 from .reading import add_reading_arguments, column_list, reading_options

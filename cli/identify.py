@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from .. import blocks, dsp
-from ..blocks.files import check_output
-from ..blocks.scopes.saving import PICTURE_FORMATS, save_pictures
+from ..blocks.sinks.scopes.saving import PICTURE_FORMATS, save_pictures
 from ..flowgraphs import Identification, identify
+from ..formats.safety import check_output
 from .jobs import add_job_arguments, run_job
 from .messages import print_json, warn
 from .reading import add_reading_arguments, column_list, reading_options

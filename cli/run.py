@@ -13,14 +13,14 @@ from pathlib import Path
 from typing import Any
 
 from .. import blocks, gui
-from ..blocks.scopes.saving import PICTURE_FORMATS
+from ..blocks.sinks.scopes.saving import PICTURE_FORMATS
 from ..flowgraphs import SCENARIOS, save_diagram, summarize
 from ..flowgraphs.scenarios import source_of
-from ..flowgraphs.scripts import Script, Target
-from ..flowgraphs.settings import apply_settings, arguments_of, reseed, split_settings, take_arguments
-from ..flowgraphs.summary import save_all_scopes, scopes_of, summary_text
 from ..runtime import Flowgraph
 from ..runtime.stream import whole
+from ..workbench.scripts import Script, Target
+from ..workbench.settings import apply_settings, arguments_of, reseed, split_settings, take_arguments
+from ..workbench.summary import save_all_scopes, scopes_of, summary_text
 from .jobs import run_job
 from .messages import print_json, warn
 

@@ -1,13 +1,13 @@
 """Ready-made graphs: the scenarios, the jobs on recordings, and Monte Carlo runs."""
 
-from .cancellation import Cancellation, cancel
-from .diagram import save_diagram
-from .identification import Identification, identify
-from .montecarlo import Ensemble, Statistics, Sweep, monte_carlo, sweep
+from ..workbench.diagram import save_diagram
+from ..workbench.montecarlo import Ensemble, Statistics, Sweep, monte_carlo, sweep
+from ..workbench.summary import summarize
+from .jobs.cancellation import Cancellation, cancel
+from .jobs.identification import Identification, identify
+from .jobs.spatial import ArrayRecording, beamform, locate
 from .paper import reproduce_paper
 from .scenarios import SCENARIOS, beamforming, sysid
-from .spatial import ArrayRecording, beamform, locate
-from .summary import summarize
 
 __all__ = [
     "SCENARIOS",

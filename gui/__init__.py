@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
-from ..blocks.files import check_output
+from ..formats.safety import check_output
 from ..runtime import Flowgraph
 from ..runtime.pacing import Pace
 from ..runtime.stream import whole

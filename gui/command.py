@@ -8,8 +8,8 @@ import subprocess
 import sys
 from collections.abc import Sequence
 
-from ..flowgraphs.settings import format_value
 from ..runtime import Flowgraph
+from ..workbench.settings import format_value
 
 
 class CommandLine:

@@ -22,8 +22,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ..flowgraphs.settings import format_value, parse_value
 from ..runtime import Parameter, Tunable
+from ..workbench.settings import format_value, parse_value
 
 _NOTCHES = 1000
 

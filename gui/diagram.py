@@ -9,8 +9,8 @@ from PySide6.QtCore import QPoint, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QPainter, QPainterPath, QPainterPathStroker, QPen, QPolygonF, QTransform
 from PySide6.QtWidgets import QGraphicsPathItem, QGraphicsScene, QGraphicsSimpleTextItem, QGraphicsView
 
-from ..flowgraphs.diagram import SHARE, WIRE, Box, Diagram, Text, Wire, stream_words, time_shares
 from ..runtime import Flowgraph, Port
+from ..workbench.diagram import SHARE, WIRE, Box, Diagram, Text, Wire, stream_words, time_shares
 from . import theme
 
 _LEGIBLE, _LARGEST = 0.62, 1.25  # Fitting stays between these scales; what is still too large scrolls.

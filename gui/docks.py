@@ -23,9 +23,9 @@ from PySide6.QtWidgets import (
 )
 
 from ..blocks import Scope
-from ..blocks.files import replacing
-from ..blocks.scopes.picture import Picture
-from ..blocks.scopes.saving import save_pictures
+from ..blocks.sinks.scopes.picture import Picture
+from ..blocks.sinks.scopes.saving import save_pictures
+from ..formats.safety import replacing
 from . import theme
 from .panel import Form
 from .plots.view import PictureView

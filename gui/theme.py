@@ -6,7 +6,7 @@ from PySide6.QtCore import QPointF, QRectF, QSize, Qt
 from PySide6.QtGui import QColor, QFont, QIcon, QPainter, QPalette, QPen, QPixmap, QPolygonF
 from PySide6.QtWidgets import QToolButton
 
-from ..flowgraphs.diagram import FAINT, INK
+from ..workbench.diagram import FAINT, INK
 
 PAPER, DESK, LINE, GRID = "#ffffff", "#eef1f5", "#d3d9e1", "#e9ecf1"
 ACCENT, TINT, QUIET, ALARM = "#33475f", "#dde5ef", "#8793a3", "#b3261e"

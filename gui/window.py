@@ -12,7 +12,7 @@ from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QApplication, QLabel, QMainWindow, QMenu, QMessageBox, QToolButton, QVBoxLayout, QWidget
 
 from .. import blocks
-from ..blocks.scopes.palette import algorithm_colour
+from ..blocks.sinks.scopes.palette import algorithm_colour
 from ..runtime import Block, BlockError, GraphError, Port
 from . import theme
 from .command import CommandLine

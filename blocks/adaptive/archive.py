@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from ...formats.safety import replacing
 from ...runtime import Frame
-from ..files import replacing
 
 FORMAT = "corrflow filter state"
 VERSION = 1

@@ -12,7 +12,7 @@ from .automatic import observe, regulariser
 from .denormals import flush_denormals, restore_denormals
 from .engine import Engine
 from .guards import diverges, output
-from .lanes import LANES
+from .instructions import LANES
 from .lms import tidy_up
 from .projection import columns_of, project, projection
 from .records import QUIESCENT, WEIGHTS

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..constraints import Constraint
 from .automatic import FIRST_PACE
-from .lanes import LANES
+from .instructions import LANES
 from .records import ANCHOR, LAST, LEVEL, QUIESCENT, SETTINGS, STATE, WEIGHTS
 from .vectors import (
     Array,

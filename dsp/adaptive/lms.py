@@ -10,7 +10,7 @@ from .automatic import observe, regulariser, review_step
 from .denormals import flush_denormals, restore_denormals
 from .engine import Engine
 from .guards import confine, diverges, examine, ordinary, output
-from .lanes import LANES
+from .instructions import LANES
 from .projection import columns_of, project, project_dense, projection, reproject, reprojects
 from .records import ANCHOR, LAST, QUIESCENT, SCRATCH, WEIGHTS
 from .vectors import (

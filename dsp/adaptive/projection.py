@@ -14,7 +14,7 @@ import numpy as np
 
 from ..constraints import Constraint
 from ..jit import inline
-from .lanes import LANES
+from .instructions import LANES
 from .vectors import (
     Array,
     add,

@@ -19,7 +19,7 @@ from .automatic import forgetting_now, observe
 from .denormals import flush_denormals, restore_denormals
 from .engine import Engine
 from .guards import output
-from .lanes import LANES
+from .instructions import LANES
 from .projection import reprojects, shared
 from .records import LAST, QUIESCENT, SCRATCH, WEIGHTS
 from .vectors import (

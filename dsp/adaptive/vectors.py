@@ -22,7 +22,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from ..jit import FAST_MATH
-from .lanes import LANES, SIZE, Lanes, Parts, operation, real_type, scalar_type
+from .instructions import LANES, SIZE, Lanes, Parts, operation, real_type, scalar_type
 
 Array = NDArray[Any]
 

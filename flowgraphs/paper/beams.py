@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.scopes.palette import ALGORITHMS, REFERENCE
+from ...blocks.sinks.scopes.palette import ALGORITHMS, REFERENCE
 from ...dsp import noise
 from ...runtime import Flowgraph
-from ..montecarlo import Ensemble
+from ...workbench.montecarlo import Ensemble
 from .findings import MSD_LABEL, STEADY_LABEL, Claim, Finding, db, legend, listed, panels, rows_of
 from .lab import Lab, Recipe, cmcc, curves, divergences, model, steady_db, steady_states
 from .learning import STATISTICS, baselines, curve_rows, draw_curves, ends_lowest, lead

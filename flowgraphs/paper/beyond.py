@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...blocks.scopes.palette import ALGORITHMS
-from ..montecarlo import Ensemble
+from ...blocks.sinks.scopes.palette import ALGORITHMS
+from ...workbench.montecarlo import Ensemble
 from .findings import MSD_LABEL, Claim, Finding, db, legend, listed, panels
 from .identification import ANCHOR, NOISES, RUNS, SAMPLES
 from .lab import Lab, Recipe, cmcc, curves, divergences, steady_db

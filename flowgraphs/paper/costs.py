@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ... import blocks, dsp
-from ...blocks.scopes.palette import ALGORITHMS
+from ...blocks.sinks.scopes.palette import ALGORITHMS
 from ...runtime import Flowgraph
 from .findings import Claim, Finding, legend, listed, panels, rows_of
 from .lab import Lab

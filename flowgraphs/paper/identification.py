@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...blocks.scopes.palette import ALGORITHMS, REFERENCE
+from ...blocks.sinks.scopes.palette import ALGORITHMS, REFERENCE
 from ...dsp import noise, theory
-from ..montecarlo import Ensemble
+from ...workbench.montecarlo import Ensemble
 from ..scenarios.controls import STEADY
 from .findings import MSD_LABEL, STEADY_LABEL, Claim, Finding, db, legend, listed, panels, rising, rows_of, shades
 from .lab import Lab, Recipe, cmcc, curves, divergences, model, steady_db

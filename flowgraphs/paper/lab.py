@@ -13,8 +13,8 @@ import numpy as np
 
 from ... import blocks
 from ...runtime import Flowgraph
-from ..montecarlo import Ensemble, Sweep, sweep
-from ..montecarlo.engine import Grid
+from ...workbench.montecarlo import Ensemble, Sweep, sweep
+from ...workbench.montecarlo.engine import Grid
 from ..scenarios import SCENARIOS
 from ..scenarios.controls import STEADY
 from .findings import db

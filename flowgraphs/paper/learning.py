@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.scopes.palette import colours
-from ..montecarlo import Ensemble
+from ...blocks.sinks.scopes.palette import colours
+from ...workbench.montecarlo import Ensemble
 from .findings import Claim, db, listed, rows_of
 from .lab import Recipe, steady_db
 

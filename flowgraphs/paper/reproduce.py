@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from ...blocks.files import check_output, replacing, write_table
+from ...formats.safety import check_output, replacing
+from ...formats.tables.writer import write_table
 from ...runtime.stream import whole
 from . import beams, beyond, costs, identification, steady
 from .findings import Finding

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...blocks.scopes.palette import BLUE, REFERENCE, VERMILION
+from ...blocks.sinks.scopes.palette import BLUE, REFERENCE, VERMILION
 from ...dsp import noise, theory
 from .findings import CLOSE_DB, STEADY_LABEL, Claim, Finding, db, legend, listed, panels, rising, rows_of
 from .lab import Lab, cmcc, divergences, model, steady_db, steady_states

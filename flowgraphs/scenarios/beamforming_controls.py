@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import dsp
-from ...blocks.scopes.palette import REFERENCE, WINE
-from ...blocks.scopes.picture import Marker, decibels
+from ...blocks.sinks.scopes.palette import REFERENCE, WINE
+from ...blocks.sinks.scopes.picture import Marker, decibels
 from ...dsp.checks import frozen, number, vector
 from ...runtime import Frame, Parameter
 from ...runtime.stream import whole

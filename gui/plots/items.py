@@ -23,7 +23,7 @@ from PySide6.QtWidgets import (
     QGraphicsSimpleTextItem,
 )
 
-from ...blocks.scopes.picture import Curve, Marker
+from ...blocks.sinks.scopes.picture import Curve, Marker
 from ...runtime import Frame
 from .. import theme
 from .ranges import Span

@@ -8,7 +8,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 from PySide6.QtWidgets import QGraphicsItem, QGraphicsRectItem, QGraphicsView
 
-from ...blocks.scopes.picture import Marker, Picture
+from ...blocks.sinks.scopes.picture import Marker, Picture
 from ...runtime import Frame
 from .. import theme
 from .items import Pin, Trace

@@ -10,7 +10,7 @@ from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QColor, QPainterPath, QPen
 from PySide6.QtWidgets import QGraphicsPathItem
 
-from ...blocks.scopes.picture import Axis, Marker, Picture
+from ...blocks.sinks.scopes.picture import Axis, Marker, Picture
 from ...runtime import Frame
 from .. import theme
 from .items import Label

@@ -13,7 +13,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFontMetrics, QPainterPath, QPen
 from PySide6.QtWidgets import QGraphicsPathItem, QGraphicsPixmapItem
 
-from ...blocks.scopes.picture import Axis, Marker, Picture
+from ...blocks.sinks.scopes.picture import Axis, Marker, Picture
 from ...runtime import Frame
 from .. import theme
 from .items import Pin, paint_image

@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QTextDocument
 from PySide6.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
 
-from ...blocks.scopes.picture import Curve, Picture, Reading
+from ...blocks.sinks.scopes.picture import Curve, Picture, Reading
 from .. import theme
 from .items import viridis
 from .plot import Plot

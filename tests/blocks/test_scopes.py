@@ -11,8 +11,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 from corrflow import blocks, dsp
-from corrflow.blocks.scopes import palette
-from corrflow.blocks.scopes.picture import thin
+from corrflow.blocks.sinks.scopes import palette
+from corrflow.blocks.sinks.scopes.picture import thin
 from corrflow.runtime import Flowgraph, GraphError
 from jig import signal
 

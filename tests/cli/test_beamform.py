@@ -6,8 +6,8 @@ import soundfile
 
 from arrays import as_option, circle, complex_noise, fidelity, gain, line, narrow_wave, plane_wave, talker
 from corrflow import blocks
-from corrflow.blocks.files.sigmf_reader import CAPTURE
 from corrflow.cli.main import main
+from corrflow.formats.sigmf_reader import CAPTURE
 from corrflow.runtime import Flowgraph
 
 KINECT = "--positions=-0.113,0.036,0.076,0.113"

@@ -8,7 +8,7 @@ from scipy.signal import butter, fftconvolve, sosfiltfilt
 from arrays import SPEED, circle, complex_noise, fidelity, gain, lead, line, narrow_wave, plane_wave, talker
 from corrflow import blocks
 from corrflow.flowgraphs import ArrayRecording, beamform
-from corrflow.flowgraphs.spatial.positions import array_of
+from corrflow.flowgraphs.jobs.spatial.positions import array_of
 from corrflow.runtime import Flowgraph, Tag
 
 RATE = 16000

@@ -8,7 +8,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from corrflow import blocks, flowgraphs
-from corrflow.flowgraphs.cancellation import graph as module
+from corrflow.flowgraphs.jobs.cancellation import graph as module
 from echoes import Scene, call, decibels, hum, measured_call, noise, pregnancy, radio, room, talker, through
 
 

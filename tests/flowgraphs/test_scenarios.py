@@ -7,7 +7,7 @@ from scipy.linalg import null_space
 
 from corrflow import blocks, dsp, flowgraphs
 from corrflow.flowgraphs import beamforming, summarize, sysid
-from corrflow.flowgraphs.settings import apply_settings
+from corrflow.workbench.settings import apply_settings
 
 SCENARIOS = pytest.mark.parametrize("build", flowgraphs.SCENARIOS.values(), ids=flowgraphs.SCENARIOS)
 PAIR = ("clms", "cmcc")

@@ -1,0 +1,1 @@
+"""Blocks for sensor arrays: steering, repair and beamforming."""

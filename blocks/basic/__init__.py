@@ -1,0 +1,1 @@
+"""Arithmetic, channels, timing and meters, and the bases that other families share."""

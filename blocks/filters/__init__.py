@@ -1,0 +1,1 @@
+"""Filters with given coefficients, changes of rate, and the short-time Fourier transform."""

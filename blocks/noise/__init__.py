@@ -1,0 +1,1 @@
+"""Sources of noise, from Gaussian to impulsive."""

@@ -1,0 +1,1 @@
+"""Blocks that end a stream: arrays, files, devices and the scopes."""

@@ -1,0 +1,169 @@
+"""What all scopes share: named inputs, a lock between the stream and the screen, and saving."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ....runtime import Block, Frame, Sink, Stream
+from ....runtime.stream import whole
+from .memory import Window
+from .palette import colours
+from .picture import DIVERGED, Axis, Curve, Marker, Picture, Style
+from .saving import save_scopes
+
+Inputs = int | str | Sequence[str | Block]
+
+LONGEST_WINDOW = 1 << 24
+MOST_CHANNELS = 16  # Of one input; more curves than this cannot be told apart.
+
+
+class Scope(Sink):
+    """The base of all scopes: it keeps the newest samples of each input, and `picture()` describes them.
+
+    A new scope gives `draw`, which reads `newest()`. One that keeps something else gives `clear` and `keep` too, and
+    reads what they kept under `self.guard`. `keep` holds the stream up, so leave all real work to `draw`.
+
+    Args:
+        inputs: a count, or the inputs' names. A filter in place of a name lends its name, and is marked if it diverges.
+        title: the picture's title.
+        samples: how many samples to keep.
+
+    Ports:
+        x, or as `inputs` says: any type ->
+
+    Example:
+        >>> from corrflow.blocks.scopes.picture import Picture, Reading
+        >>> class Peak(Scope):
+        ...     def draw(self):
+        ...         return Picture(self.title, readings=(Reading("peak", abs(self.newest()["x"]).max(initial=0)),))
+        >>> peak = Peak(samples=100)
+        >>> peak([1, -3, 2]); peak.picture().readings[0].text
+        '3'
+    """
+
+    heading: ClassVar[str] = ""  # The title, unless one is given or the block is renamed.
+    markers: Sequence[Marker] = ()
+
+    def __init__(self, inputs: Inputs = 1, *, title: str = "", samples: int = 1) -> None:
+        self.inputs = _port_names(inputs)
+        self._filters = {i.name: i for i in inputs if isinstance(i, Block)} if isinstance(inputs, Sequence) else {}
+        self._title = title
+        self._size = whole("samples", samples, minimum=1, maximum=LONGEST_WINDOW)
+        self._windows: list[Window] = []
+        self._streams: Sequence[Stream] = [Stream()] * len(self.inputs)
+
+    @property
+    def title(self) -> str:
+        renamed = not self.name.startswith(type(self).__name__)
+        return self._title or (self.name if renamed else self.heading or self.name)
+
+    @property
+    def guard(self) -> Any:
+        """The lock that is held during `clear` and `keep`."""
+        return self._lock
+
+    @property
+    def rate(self) -> float | None:
+        return next((stream.rate for stream in (*self.input_streams, *self._streams) if stream and stream.rate), None)
+
+    def setup(self, *streams: Stream) -> None:
+        with self.guard:
+            self.clear(*streams)
+            self._streams = streams
+
+    def work(self, *frames: Frame) -> None:
+        with self.guard:
+            self.keep(*frames)
+
+    def clear(self, *streams: Stream) -> None:
+        """Hook: start with no samples. Raise ValueError to refuse the streams."""
+        self._windows = [Window(stream, self._size) for stream in streams]
+
+    def keep(self, *frames: Frame) -> None:
+        """Hook: remember what `draw` will need of these frames."""
+        for window, frame in zip(self._windows, frames, strict=True):
+            window.add(frame)
+
+    def draw(self) -> Picture:
+        """Hook: describe what is kept. It runs on the viewer's thread, and perhaps before the first sample."""
+        raise NotImplementedError(f"{type(self).__name__} needs a draw method")
+
+    def picture(self, points: int | None = 2000) -> Picture:
+        """What the scope shows now. It is safe from any thread.
+
+        Args:
+            points: lines are thinned to about this many points, keeping every spike. None gives the values as kept.
+        """
+        with np.errstate(all="ignore"):
+            picture = self.draw()
+            return picture if points is None else picture.for_display(whole("points", points, minimum=2))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the picture as .png, .pdf or .svg, or its numbers as .csv."""
+        save_scopes([self], path)
+
+    def newest(self) -> dict[str, Frame]:
+        """A copy of the kept samples of each input, oldest first."""
+        with self.guard:
+            frames = [window.read() for window in self._windows] or [np.zeros(0)] * len(self.inputs)
+        return dict(zip(self.inputs, frames, strict=True))
+
+    def _resize(self, size: int) -> None:
+        with self.guard:
+            self._size = size
+            for window in self._windows:
+                window.resize(size)
+
+    def _note(self, port: str) -> str:
+        return DIVERGED if getattr(self._filters.get(port), "diverged", False) else ""
+
+    def _curves(self, traces: Sequence[tuple[str, str, Frame, Frame]], style: Style = "line") -> tuple[Curve, ...]:
+        """Colour and mark traces of (port, name, x, y)."""
+        return tuple(
+            Curve(name, x, y, colour, style, self._note(port))
+            for (port, name, x, y), colour in zip(traces, colours([trace[1] for trace in traces]), strict=True)
+        )
+
+    def _time_axis(self, first: float, last: float, every: int = 1) -> tuple[Axis, float]:
+        """An axis for these sample numbers, and the factor that turns sample numbers into its unit."""
+        last = max(last, first + 1)
+        if not (rate := self.rate):
+            return Axis("Time", "samples", (first * every, last * every)), every
+        extent = max(abs(first), abs(last)) / rate
+        unit, factor = ("s", 1.0) if extent >= 1 else ("ms", 1e3) if extent >= 1e-3 else ("µs", 1e6)
+        return Axis("Time", unit, (first * factor / rate, last * factor / rate)), factor / rate
+
+
+def channels(name: str, frame: Frame) -> Iterator[tuple[str, Frame]]:
+    """Each channel that is shown, with its name."""
+    if frame.ndim == 1 or frame.shape[1] == 1:
+        yield name, frame.reshape(len(frame))
+    else:
+        yield from ((f"{name}[{index}]", frame[:, index]) for index in range(min(frame.shape[1], MOST_CHANNELS)))
+
+
+def real_parts(name: str, frame: Frame) -> Iterator[tuple[str, Frame]]:
+    """As `channels`, with a complex one as its two parts."""
+    for label, values in channels(name, frame):
+        if values.dtype.kind == "c":
+            yield from ((f"{label} real", values.real), (f"{label} imag", values.imag))
+        else:
+            yield label, values
+
+
+def _port_names(inputs: Inputs) -> tuple[str, ...]:
+    if isinstance(inputs, str):
+        inputs = [inputs]
+    if not isinstance(inputs, Sequence):
+        count = whole("inputs", inputs, minimum=1, maximum=64)
+        return ("x",) if count == 1 else tuple(f"in{index}" for index in range(count))
+    names = tuple(item.name if isinstance(item, Block) else item for item in inputs)
+    if not names or not all(isinstance(name, str) and name for name in names):
+        raise ValueError(f"a scope's inputs must be a count, or a list of names or filters, not {inputs!r}")
+    if len(set(names)) < len(names):
+        raise ValueError(f"a scope's inputs need different names, not {list(names)}; rename a filter with named()")
+    return names

@@ -1,0 +1,1 @@
+"""Blocks that make a stream: waveforms, symbols, arrays, files and devices."""

@@ -1,0 +1,1 @@
+"""The jobs on recordings: `identify`, `cancel` and `beamform`."""

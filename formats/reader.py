@@ -1,0 +1,151 @@
+"""What the reader of every format provides, and the options that settle what a file leaves open."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import warnings
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..runtime import Frame, Tag
+from ..runtime.stream import whole
+
+PathLike = str | os.PathLike[str]
+Chunks = Generator[Frame, None, None]
+
+MOST_CHANNELS = 1024
+_CHUNK_VALUES = 1 << 17
+_PLAUSIBLE_CHANNELS = 64
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `FileSource`."""
+
+    time: str | int | bool | None = None
+    iq: bool | None = None
+    raw: str | None = None
+    channels: int | None = None
+    transpose: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    skip: int = 0
+
+    def __post_init__(self) -> None:
+        whole("skip", self.skip)
+        if self.channels is not None:
+            whole("channels", self.channels, minimum=1, maximum=MOST_CHANNELS)
+        if self.time is True:
+            raise ValueError("time must be a column's name or index, or False for none")
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}")
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n.+-0123456789'):
+            raise ValueError(f"delimiter must be one character that is no part of a number, not {self.delimiter!r}")
+        try:
+            codecs.lookup(self.encoding or "ascii")
+        except LookupError:
+            raise ValueError(f"{self.encoding!r} is no known text encoding; try one such as 'cp1251'") from None
+
+
+@dataclass
+class Column:
+    """One of a file's own columns.
+
+    Attributes:
+        name: empty where the file gives none.
+        dtype: the type that it streams as.
+        aliases: other names that pick it.
+        group: the variable that it is a column of.
+        signal: False for times, row numbers and text, which are no channels unless they are asked for.
+    """
+
+    name: str = ""
+    dtype: np.dtype[Any] = np.dtype(np.float64)  # noqa: RUF009
+    aliases: tuple[str, ...] = ()
+    group: str = ""
+    signal: bool = True
+
+
+class Reader:
+    """A description of one file. It holds the file open only while `chunks` is under way.
+
+    Attributes:
+        path: as the user wrote it, for messages.
+        file: the same, proof against a change of the working folder.
+        time: the index of the time column.
+        counts: what the user should hear about, such as missing cells.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.file = path, path.absolute()
+        self.columns: list[Column] = []
+        self.picks: list[int] = []
+        self.length = 0
+        self.rate: float | None = None
+        self.time: int | None = None
+        self.tags: list[Tag] = []
+        self.metadata: dict[str, Any] = {}
+        self.counts: dict[str, int] = {}
+
+    def choose(self, picks: Sequence[int], by_default: bool) -> None:
+        """Settle on the columns to read. `length` and `rate` are final after this."""
+        self.picks = list(picks)
+
+    def chunks(self, start: int) -> Chunks:
+        """The chosen columns from sample `start` on, as new arrays of shape `(n, len(picks))`."""
+        raise NotImplementedError
+
+    def refusal(self, name: str) -> ValueError | None:
+        """Why something of this name, which the file does have, is no column."""
+        return None
+
+    def picked(self, chunk: Frame) -> Frame:
+        return chunk if self.picks == list(range(chunk.shape[1])) else chunk[:, self.picks]
+
+    def error(self, problem: str) -> ValueError:
+        return ValueError(f"{self.path}: {problem}")
+
+    def warn(self, problem: str) -> None:
+        warnings.warn(f"{self.path}: {problem}", stacklevel=2)
+
+    def cut_short(self, held: int, promised: int) -> None:
+        if not held:
+            raise self.error(f"it is truncated: none of the {promised} samples that its header promises is there")
+        self.counts["truncated"] = promised - held
+        self.warn(f"it is truncated: reading the {held} samples that are there, of {promised} in its header")
+
+    def lies_in_rows(self, rows: int, width: int, transpose: bool | None) -> bool:
+        """Whether a matrix has a channel in each row, not in each column."""
+        if transpose is None and width > max(rows, _PLAUSIBLE_CHANNELS):
+            if rows > 1:
+                raise self.error(
+                    f"it has {rows} rows of {width} values; if each row is a channel, pass "
+                    f"{option('transpose', True)}, and if each is a sample (of at most {MOST_CHANNELS} channels), "
+                    f"{option('transpose', False)}"
+                )
+            transpose = True
+        self.check_width(rows if transpose else width)
+        return bool(transpose)
+
+    def check_width(self, channels: int) -> None:
+        if channels > MOST_CHANNELS:
+            raise self.error(f"it has {channels} channels, above the limit of {MOST_CHANNELS}")
+
+
+def chunk_rows(width: int) -> int:
+    """How many samples to read at once."""
+    return max(256, _CHUNK_VALUES // width)
+
+
+def option(name: str, value: Any) -> str:
+    """An option as Python and as the command spell it."""
+    flag = "skip-lines" if name == "skip" else name
+    if isinstance(value, bool):
+        return f"{name}={value} (--{'' if value else 'no-'}{flag})"
+    return f"{name}={value!r} (--{flag} {value if str(value).isalnum() else repr(value)})"
