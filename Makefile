@@ -1,9 +1,11 @@
 # Every target makes the virtual environment that it needs, in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-PACKAGES := runtime dsp blocks flowgraphs gui cli
+PACKAGES := runtime dsp formats blocks workbench flowgraphs gui cli
 
-.PHONY: demo test lint bench soak reference clean
+.PHONY: all demo test lint bench soak reference clean
+
+all: .venv/with-base
 
 demo: .venv/with-base
 	$(BIN)/corrflow run beamforming
@@ -11,13 +13,10 @@ demo: .venv/with-base
 test: .venv/with-test
 	$(BIN)/pytest -q -n auto --dist loadfile
 
-# mypy cannot follow an editable install's mapping, so it gets the same namespace as links.
 lint: .venv/with-test .venv/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	mkdir -p build/typed/corrflow
-	for package in $(PACKAGES); do ln -sfn ../../../$$package build/typed/corrflow/$$package; done
-	MYPYPATH=build/typed $(BIN)/mypy $(PACKAGES:%=-p corrflow.%)
+	$(BIN)/mypy -p corrflow
 
 bench: .venv/with-bench
 	$(BIN)/python benchmarks/run.py $(ONLY)
@@ -29,12 +28,19 @@ reference: .venv/with-base
 	$(BIN)/corrflow blocks --markdown > docs/blocks.md
 
 clean:
-	rm -rf .venv build dist *.egg-info
+	rm -rf .venv build dist *.egg-info $(PACKAGES:%=corrflow/%)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "corrflow needs Python 3.11 or newer; try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
 
-.venv/with-%: pyproject.toml | $(BIN)/python
+# Editors and type checkers cannot follow an editable install's mapping, so they get the same package as links.
+.venv/linked: Makefile | $(BIN)/python
+	for package in $(PACKAGES); do ln -sfn ../$$package corrflow/$$package; done
+	mkdir -p .venv/links && ln -sfn ../../corrflow .venv/links/corrflow
+	echo "$(CURDIR)/.venv/links" > "$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')/corrflow-links.pth"
+	touch $@
+
+.venv/with-%: pyproject.toml | .venv/linked
 	$(BIN)/python -m pip install --quiet -e ".$(if $(filter base,$*),,[$*])"
 	touch $@

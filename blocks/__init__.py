@@ -1,5 +1,9 @@
 """The block library."""
 
+from typing import TYPE_CHECKING
+
+from .._moved import old_modules
+from ..runtime import Apply
 from .adaptive import CAP, CAPMCC, CLMS, CMCC, CRLS, CRMCC, FILTERS, AdaptiveFilter, DivergenceError, load_filter
 from .adaptive.fdmcc import FDMCC
 from .arrays.sensors import Align, Declick
@@ -10,13 +14,13 @@ from .basic.channels import Select, Stack
 from .basic.conversions import Cast, Conjugate, Decibels, Imag, Magnitude, Real
 from .basic.meters import MSD, SINR, ErrorPower
 from .basic.per_sample import SampleBlock
-from .basic.sound_card import AudioSink, AudioSource
 from .basic.timing import Delay, Head, Skip
-from .basic.zeromq import ZMQSink, ZMQSource
 from .filters.fixed import FIR, IIR, MovingAverage
 from .filters.rates import Decimate, Interpolate, Resample
 from .filters.stft import ISTFT, STFT
-from .random_sources import GaussianSource, ImpulseSource, NoiseSource, SymbolSource
+from .noise.background import GaussianSource, NoiseSource
+from .noise.impulses import ImpulseSource
+from .sinks.audio_sink import AudioSink
 from .sinks.file_sink import FileSink, write_file
 from .sinks.scopes import (
     Beampattern,
@@ -32,9 +36,14 @@ from .sinks.scopes import (
     save_scopes,
 )
 from .sinks.scopes.directions import DirectionScope
+from .sinks.vector_sink import NullSink, VectorSink
+from .sinks.zmq_sink import ZMQSink
+from .sources.audio_source import AudioSource
 from .sources.file_source import FileSource, read_file
+from .sources.symbols import SymbolSource
+from .sources.vector_source import VectorSource
 from .sources.waveforms import ChirpSource, ConstantSource, FrequencyShift, ToneSource
-from .vectors import NullSink, VectorSink, VectorSource
+from .sources.zmq_source import ZMQSource
 
 __all__ = [
     "CAP",
@@ -54,6 +63,7 @@ __all__ = [
     "AdaptiveFilter",
     "Add",
     "Align",
+    "Apply",
     "AudioSink",
     "AudioSource",
     "Beampattern",
@@ -112,3 +122,6 @@ __all__ = [
     "save_scopes",
     "write_file",
 ]
+
+if not TYPE_CHECKING:
+    __getattr__ = old_modules(__name__)

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import argparse
 import importlib
-import importlib.metadata
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 
+from .. import __version__
 from ..runtime import BlockError
 from .messages import warn
 
 # Each is a module here with `add_arguments(parser)` and `main(args)`. Only the one that is asked for is imported.
 COMMANDS = {
     "run": "run a scenario or your own graph, live or headless",
+    "edit": "build a graph by hand while it runs",
     "identify": "find the impulse response from an input and an output recording",
     "cancel": "remove from a mixture what a reference explains",
     "beamform": "keep one direction of an array recording and null the others",
@@ -25,16 +26,10 @@ COMMANDS = {
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
 
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        print("corrflow", importlib.metadata.version("corrflow"))
-        parser.exit()
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     argv = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(prog="corrflow", description="Signal-flow graphs with robust adaptive filters.")
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--version", action="version", version=f"corrflow {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")

@@ -1,5 +1,8 @@
 """Ready-made graphs: the scenarios, the jobs on recordings, and Monte Carlo runs."""
 
+from typing import TYPE_CHECKING
+
+from .._moved import old_modules
 from ..workbench.diagram import save_diagram
 from ..workbench.montecarlo import Ensemble, Statistics, Sweep, monte_carlo, sweep
 from ..workbench.summary import summarize
@@ -29,3 +32,6 @@ __all__ = [
     "sweep",
     "sysid",
 ]
+
+if not TYPE_CHECKING:
+    __getattr__ = old_modules(__name__)

@@ -10,10 +10,12 @@ ROOT = Path(__file__).resolve().parents[1]
 BELOW = {
     "runtime": set(),
     "dsp": set(),
-    "blocks": {"runtime", "dsp"},
-    "flowgraphs": {"runtime", "dsp", "blocks"},
-    "gui": {"runtime", "dsp", "blocks", "flowgraphs"},
-    "cli": {"runtime", "dsp", "blocks", "flowgraphs", "gui"},
+    "formats": {"runtime"},
+    "blocks": {"runtime", "dsp", "formats"},
+    "workbench": {"runtime", "dsp", "formats", "blocks"},
+    "flowgraphs": {"runtime", "dsp", "formats", "blocks", "workbench"},
+    "gui": {"runtime", "dsp", "formats", "blocks", "workbench", "flowgraphs"},
+    "cli": {"runtime", "dsp", "formats", "blocks", "workbench", "flowgraphs", "gui"},
 }
 LIBRARIES = {"runtime": {"numpy"}, "dsp": {"numpy", "scipy", "numba", "llvmlite"}}
 
@@ -30,7 +32,7 @@ def imports(layer):
                 libraries.add(node.module.split(".")[0])
             elif isinstance(node, ast.ImportFrom) and node.level == depth:
                 layers.update([node.module.split(".")[0]] if node.module else (alias.name for alias in node.names))
-    return layers - {layer}, libraries - sys.stdlib_module_names
+    return layers - {layer, "_moved", "__version__"}, libraries - sys.stdlib_module_names
 
 
 @pytest.mark.parametrize("layer", BELOW)

@@ -13,7 +13,7 @@ import pytest
 from needs import missing
 
 ROOT = Path(__file__).resolve().parents[1]
-PACKAGES = ("runtime", "dsp", "blocks", "flowgraphs", "gui", "cli")
+PACKAGES = ("runtime", "dsp", "formats", "blocks", "workbench", "flowgraphs", "gui", "cli")
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
 
@@ -25,7 +25,7 @@ def run(*command, **options):
 
 
 def contents(folder):
-    """Every source file of the six packages."""
+    """Every source file of the layers."""
     files = [file for package in PACKAGES for file in (folder / package).rglob("*") if file.suffix in (".py", ".typed")]
     return {file.relative_to(folder): file.read_bytes() for file in files}
 
@@ -35,6 +35,7 @@ def project(tmp_path_factory):
     folder = tmp_path_factory.mktemp("project")
     for package in PACKAGES:
         shutil.copytree(ROOT / package, folder / package, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(ROOT / "corrflow", folder / "corrflow", ignore=shutil.ignore_patterns("__pycache__", *PACKAGES))
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, folder)
     return folder
@@ -58,7 +59,7 @@ def test_a_git_url_installs_the_same_files(project, tmp_path):
         missing("git is not installed")
     git = ["git", "-C", project, "-c", "user.name=test", "-c", "user.email=test@example.com"]
     run(*git, "init")
-    run(*git, "add", *PACKAGES, "pyproject.toml", "README.md")
+    run(*git, "add", *PACKAGES, "corrflow", "pyproject.toml", "README.md")
     run(*git, "commit", "--no-gpg-sign", "-m", "All")
     run(*PIP, "install", *OFFLINE, "--target", tmp_path, f"git+{project.as_uri()}")
     assert contents(tmp_path / "corrflow") == contents(ROOT)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import difflib
-import importlib
 import inspect
 import re
 import textwrap
 from dataclasses import dataclass
 from typing import Any
 
-from ..runtime import Apply, Block, Parameter, Subgraph
+from .. import blocks
+from ..runtime import Block, Parameter, Subgraph
+
+FAMILIES = ("sources", "noise", "arrays", "adaptive", "sinks", "basic", "filters", "radio")
 
 _HEADING = re.compile(r"^([A-Z][a-z]+):$", re.MULTILINE)
 _TABLES = ("Args", "Attributes")
@@ -41,7 +43,7 @@ class Entry:
         arguments = inspect.signature(kind.__init__).parameters
         return cls(
             name=kind.__name__,
-            family=kind.__module__.split(".")[2] if kind.__module__.startswith(str(__package__)) else "composition",
+            family=family_of(kind),
             signature=f"{kind.__name__}({_arguments(kind)})",
             summary=" ".join(summary.split()),
             description=description,
@@ -90,12 +92,12 @@ class Entry:
 
 
 def families() -> dict[str, list[Entry]]:
-    """Every block's entry, by the module that holds it."""
+    """Every block's entry, by the folder that holds it."""
     grouped: dict[str, list[Entry]] = {}
     for kind in _kinds():
         entry = Entry.of(kind)
         grouped.setdefault(entry.family, []).append(entry)
-    return dict(sorted(grouped.items()))
+    return {family: grouped[family] for family in FAMILIES if family in grouped}
 
 
 def lookup(name: str) -> Entry:
@@ -110,7 +112,13 @@ def lookup(name: str) -> Entry:
 
 
 def title_of(family: str) -> str:
-    return family.upper() if family == "stft" else family.replace("_", " ").capitalize()
+    return family.capitalize()
+
+
+def family_of(kind: type[Block]) -> str:
+    """The folder of `blocks` that holds this class, or "basic"."""
+    package, _, rest = kind.__module__.partition(".blocks.")
+    return rest.partition(".")[0] if package == "corrflow" else "basic"
 
 
 def markdown() -> str:
@@ -123,8 +131,8 @@ def markdown() -> str:
     parts = [
         "# Block reference",
         "This page is the output of `corrflow blocks --markdown`; to change it, edit a block's docstring.\n"
-        "`corrflow blocks NAME` prints one entry. Blocks come from `corrflow.blocks`, except `Apply` and `Subgraph`,\n"
-        "which come from `corrflow.runtime`. Live parameters are attributes that may be set while a graph runs, and\n"
+        "`corrflow blocks NAME` prints one entry. Blocks come from `corrflow.blocks`, except `Subgraph`,\n"
+        "which comes from `corrflow.runtime`. Live parameters are attributes that may be set while a graph runs, and\n"
         "every block has the action `reset()`. The examples assume that `np`, `dsp` and the blocks are imported.",
         _table(("Family", "Blocks"), index),
     ]
@@ -134,9 +142,8 @@ def markdown() -> str:
 
 
 def _kinds() -> list[type[Block]]:
-    library = importlib.import_module(str(__package__))
-    members = [getattr(library, name) for name in library.__all__]
-    return [*(kind for kind in members if inspect.isclass(kind) and issubclass(kind, Block)), Apply, Subgraph]
+    members = [getattr(blocks, name) for name in blocks.__all__]
+    return [*(kind for kind in members if inspect.isclass(kind) and issubclass(kind, Block)), Subgraph]
 
 
 def _arguments(kind: type[Block]) -> str:

@@ -1,4 +1,4 @@
-"""Arrays into a graph and out of it."""
+"""An array into a graph."""
 
 from __future__ import annotations
 
@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..runtime import Frame, Sink, Source, Stream, Tag
-from ..runtime.stream import as_frame, whole
-from .sources.playback import replay_tags
-
-__all__ = ["NullSink", "VectorSink", "VectorSource"]
+from ...runtime import Frame, Source, Stream, Tag
+from ...runtime.stream import as_frame, whole
+from .playback import replay_tags
 
 
 class VectorSource(Source):
@@ -68,52 +66,3 @@ class VectorSource(Source):
         frame = self._cycle[start : start + n]
         replay_tags(self, self._own_tags, start, len(frame), size)
         return frame
-
-
-class VectorSink(Sink):
-    """Keep every sample in `data`, and every tag in `received_tags`.
-
-    Ports:
-        x: any type ->
-
-    Example:
-        >>> sink = VectorSink()
-        >>> sink([1, 2]); sink([3]); sink.data
-        array([1., 2., 3.])
-    """
-
-    hoards = True
-
-    def __init__(self) -> None:
-        self.setup(Stream())
-
-    def setup(self, x: Stream) -> None:
-        self._frames = [x.zeros(0)]
-        self.received_tags: list[Tag] = []
-
-    def work(self, x: Frame) -> None:
-        # A caller's own array may change later; a frame from a graph cannot.
-        self._frames.append(x.copy() if isinstance(x.base, np.ndarray) and x.base.flags.writeable else x)
-        self.received_tags += self.tags
-
-    def flush(self) -> None:
-        self.received_tags += self.tags
-
-    @property
-    def data(self) -> Frame:
-        """A copy of the samples so far."""
-        return np.concatenate(self._frames[:])
-
-
-class NullSink(Sink):
-    """Discard a stream.
-
-    Ports:
-        x: any type ->
-
-    Example:
-        >>> NullSink()([1, 2, 3])
-    """
-
-    def work(self, x: Frame) -> None:
-        return None
