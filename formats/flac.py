@@ -13,10 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime import Frame, Tag
 from .audio import open_sound
-from .reader import chunk_rows
-from .samples import SampleType
+from .reader import Note, chunk_rows
+from .samples import Frame, SampleType
 from .wav import sound_channels
 from .writer import Plan, Writer
 
@@ -87,7 +86,7 @@ class FlacWriter(Writer):
             self.finish()
             raise
 
-    def write(self, frame: Frame, tags: Sequence[Tag]) -> None:
+    def write(self, frame: Frame, tags: Sequence[Note]) -> None:
         values, clipped = self._kind.quantise(frame)
         self.clipped += clipped
         self._put(values.astype(np.int32) << (32 - 8 * self._kind.size))

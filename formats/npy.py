@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime import Frame
+from .samples import Frame
 from .writer import Plan, RowWriter
 
 
@@ -20,8 +20,8 @@ class NpyWriter(RowWriter):
 
     def header(self) -> bytes:
         """NumPy pads it so that its length stays the same as the first axis grows."""
-        empty, header = self.plan.stream.zeros(0), io.BytesIO()
-        fields = {"descr": empty.dtype.str, "fortran_order": False, "shape": (self.count, *empty.shape[1:])}
+        header, shape = io.BytesIO(), (self.count, self.plan.channels) if self.plan.channels else (self.count,)
+        fields = {"descr": self.plan.dtype.str, "fortran_order": False, "shape": shape}
         np.lib.format.write_array_header_1_0(header, fields)
         return header.getvalue()
 
@@ -48,7 +48,7 @@ class NpzWriter(NpyWriter):
         tail = _Tail(self._file.tell())
         with zipfile.ZipFile(tail, "w") as archive:
             archive.filelist.append(self._entry())
-            for name, value in {"rate": self.plan.stream.rate, "names": self.plan.names}.items():
+            for name, value in {"rate": self.plan.rate, "names": self.plan.names}.items():
                 if value is not None:
                     with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
                         np.save(member, value)

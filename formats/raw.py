@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..runtime import Frame
 from .reader import Chunks, Column, Reader, chunk_rows
-from .samples import SampleType
+from .samples import Frame, SampleType
 from .writer import Plan, RowWriter
 
 UNTYPED = (".bin", ".raw", ".iq", ".pcm")
@@ -53,7 +52,7 @@ class RawWriter(RowWriter):
 def raw_writer(plan: Plan) -> RawWriter:
     plan.refuse("time", "metadata")
     named = SampleType.named(plan.suffix[1:])
-    if named and plan.stream.is_complex and not named.is_complex and not plan.iq:
+    if named and plan.is_complex and not named.is_complex and not plan.iq:
         raise plan.error(f"a {plan.suffix} file is real and the stream is complex; write .cf32, or pass iq=True")
     if named:
         plan.refuse("store")

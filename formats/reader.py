@@ -3,24 +3,34 @@
 from __future__ import annotations
 
 import codecs
+import math
 import os
 import warnings
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
-from ..runtime import Frame, Tag
-from ..runtime.stream import whole
+from .samples import Frame
 
 PathLike = str | os.PathLike[str]
 Chunks = Generator[Frame, None, None]
 
+# Every format tells its centre frequency as SigMF does: in a field of the note on the sample where it begins.
+CAPTURE, FREQUENCY = "capture", "core:frequency"
 MOST_CHANNELS = 1024
 _CHUNK_VALUES = 1 << 17
 _PLAUSIBLE_CHANNELS = 64
+
+
+class Note(NamedTuple):
+    """What a file says about one sample. In a graph it travels as a tag."""
+
+    offset: int
+    key: str
+    value: Any = None
 
 
 @dataclass(frozen=True)
@@ -38,9 +48,9 @@ class Options:
     skip: int = 0
 
     def __post_init__(self) -> None:
-        whole("skip", self.skip)
+        count_of("skip", self.skip)
         if self.channels is not None:
-            whole("channels", self.channels, minimum=1, maximum=MOST_CHANNELS)
+            count_of("channels", self.channels, minimum=1, maximum=MOST_CHANNELS)
         if self.time is True:
             raise ValueError("time must be a column's name or index, or False for none")
         if self.decimal not in (None, ".", ","):
@@ -89,7 +99,7 @@ class Reader:
         self.length = 0
         self.rate: float | None = None
         self.time: int | None = None
-        self.tags: list[Tag] = []
+        self.tags: list[Note] = []
         self.metadata: dict[str, Any] = {}
         self.counts: dict[str, int] = {}
 
@@ -104,6 +114,19 @@ class Reader:
     def refusal(self, name: str) -> ValueError | None:
         """Why something of this name, which the file does have, is no column."""
         return None
+
+    def tune(self, frequency: float, offset: int = 0) -> None:
+        """Note the centre frequency from a sample on. Calls come in the order of their samples."""
+        self.tags.append(Note(offset, CAPTURE, {FREQUENCY: float(frequency)}))
+
+    def tunings(self) -> list[tuple[int, float]]:
+        """The first sample and the value of each centre frequency that differs from the one before."""
+        found: list[tuple[int, float]] = []
+        for offset, key, value in self.tags:
+            frequency = value.get(FREQUENCY) if key == CAPTURE and isinstance(value, dict) else None
+            if is_real(frequency) and (not found or found[-1][1] != frequency):
+                found.append((offset, float(frequency)))
+        return found
 
     def picked(self, chunk: Frame) -> Frame:
         return chunk if self.picks == list(range(chunk.shape[1])) else chunk[:, self.picks]
@@ -136,6 +159,24 @@ class Reader:
     def check_width(self, channels: int) -> None:
         if channels > MOST_CHANNELS:
             raise self.error(f"it has {channels} channels, above the limit of {MOST_CHANNELS}")
+
+
+def is_real(value: Any) -> TypeGuard[float]:
+    """Whether a value from a header is a finite number."""
+    return (
+        isinstance(value, int | float | np.integer | np.floating)
+        and not isinstance(value, bool)
+        and abs(value) < math.inf
+    )
+
+
+def count_of(name: str, value: Any, minimum: int = 0, maximum: float = math.inf) -> int:
+    """A count from a header or an option, or an error that names it."""
+    if not is_real(value) or value % 1 or value < minimum:
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
+    if value > maximum:
+        raise ValueError(f"{name} is {value}, above the limit of {maximum}")
+    return int(value)
 
 
 def chunk_rows(width: int) -> int:

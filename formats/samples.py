@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..runtime import Frame
+Frame = NDArray[Any]
 
 _ALIASES = {
     "cfile": "cf32",
@@ -20,6 +21,13 @@ _ALIASES = {
 }
 _WORDS = {"float": "f", "uint": "u", "int": "i", "fc": "cf", "sc": "ci"}
 _BITS = {"f": (32, 64), "i": (8, 16, 24, 32), "u": (8, 16, 32)}
+
+
+def as_floats(values: Frame) -> Frame:
+    """Numbers of any type in single or double precision. Integers keep their values."""
+    single = values.dtype.char in "efF"
+    wanted = np.result_type(np.float32 if single else np.float64, 1j if values.dtype.kind == "c" else 1)
+    return values.astype(wanted, copy=False)
 
 
 @dataclass(frozen=True)

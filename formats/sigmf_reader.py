@@ -13,14 +13,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..runtime import Tag
-from ..runtime.stream import whole
-from .reader import Chunks, Column, Reader, chunk_rows
+from .reader import CAPTURE, Chunks, Column, Note, Reader, chunk_rows, count_of
 from .safety import members
 from .samples import SampleType
 
 START, COUNT = "core:sample_start", "core:sample_count"
-ANNOTATION, CAPTURE = "annotation", "capture"
+ANNOTATION = "annotation"
 OWN_KEY, OWN_VALUE = "corrflow:key", "corrflow:value"
 
 
@@ -94,7 +92,7 @@ class SigmfReader(Reader):
             size = self.file.stat().st_size
         if (kind := SampleType.named(fields["core:datatype"])) is None:
             raise self.error(f"its core:datatype, {fields['core:datatype']!r}, is no SigMF type")
-        channels = whole("core:num_channels", fields.get("core:num_channels", 1), minimum=1)
+        channels = count_of("core:num_channels", fields.get("core:num_channels", 1), minimum=1)
         self.check_width(channels)
         self.columns = [Column(dtype=kind.dtype) for _ in range(channels)]
         self._kind, self._row = kind, kind.itemsize * channels
@@ -102,14 +100,14 @@ class SigmfReader(Reader):
             if not 0 < float(rate) < math.inf:
                 raise self.error(f"its core:sample_rate is {rate}, which is no rate")
             self.rate = float(rate)
-        origin = whole("core:offset", fields.get("core:offset", 0))
+        origin = count_of("core:offset", fields.get("core:offset", 0))
         captures, annotations = _from_zero(captures, origin), _from_zero(annotations, origin)
         # Each piece is its first sample, and the bytes before it that are not samples.
         self._pieces = [(0, 0)]
         for capture in captures:
-            if header := whole("core:header_bytes", capture.pop("core:header_bytes", 0)):
+            if header := count_of("core:header_bytes", capture.pop("core:header_bytes", 0)):
                 self._pieces.append((capture[START], self._pieces[-1][1] + header))
-        extra = self._pieces[-1][1] + whole("core:trailing_bytes", fields.get("core:trailing_bytes", 0))
+        extra = self._pieces[-1][1] + count_of("core:trailing_bytes", fields.get("core:trailing_bytes", 0))
         self.length, spare = divmod(max(0, size - extra), self._row)
         self._conforming = not extra and not spare
         if spare and self.length:
@@ -120,18 +118,18 @@ class SigmfReader(Reader):
         if len(self.tags) < len(tags) and self.length:
             self.warn(f"{len(tags) - len(self.tags)} annotations or captures lie past its end; it may be truncated")
 
-    def _tag(self, key: str, entry: dict[str, Any]) -> Tag:
+    def _tag(self, key: str, entry: dict[str, Any]) -> Note:
         offset = entry.pop(START)
         if OWN_KEY in entry:
-            return Tag(offset, str(entry[OWN_KEY]), entry.get(OWN_VALUE))
+            return Note(offset, str(entry[OWN_KEY]), entry.get(OWN_VALUE))
         value = Fields(entry)
         value.recording = self.metadata
-        return Tag(offset, key, value)
+        return Note(offset, key, value)
 
 
 def _from_zero(entries: list[dict[str, Any]], origin: int) -> list[dict[str, Any]]:
     """In order, and counted from the file's first sample. Some writers count from there already."""
-    starts = [whole(START, entry.get(START, 0)) for entry in entries]
+    starts = [count_of(START, entry.get(START, 0)) for entry in entries]
     origin = origin if min(starts, default=0) >= origin else 0
     moved = [{**entry, START: start - origin} for entry, start in zip(entries, starts, strict=True)]
     return sorted(moved, key=lambda entry: entry[START])

@@ -13,10 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime import Frame, Tag
 from .raw import RawWriter
+from .reader import CAPTURE, Note
 from .safety import members, replacing
-from .sigmf_reader import ANNOTATION, CAPTURE, COUNT, OWN_KEY, OWN_VALUE, START, Fields
+from .samples import Frame
+from .sigmf_reader import ANNOTATION, COUNT, OWN_KEY, OWN_VALUE, START, Fields
 from .writer import Plan
 
 _TYPES = [f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32)] + ["float32", "float64"]
@@ -44,7 +45,7 @@ class _SigmfWriter(RawWriter):
         self._hashed += len(frame)
         return data
 
-    def write(self, frame: Frame, tags: Sequence[Tag]) -> None:
+    def write(self, frame: Frame, tags: Sequence[Note]) -> None:
         for tag in tags:
             self._note(tag)
         super().write(frame, tags)
@@ -55,7 +56,7 @@ class _SigmfWriter(RawWriter):
             warnings.warn(f"{self.plan.path}: a tag made its metadata invalid SigMF: {fault}", stacklevel=2)
         return f"{recording.dumps()}\n".encode()
 
-    def _note(self, tag: Tag) -> None:
+    def _note(self, tag: Note) -> None:
         if tag.key not in (ANNOTATION, CAPTURE) or not isinstance(tag.value, Mapping):
             own = {"core:label": tag.key, OWN_KEY: tag.key, OWN_VALUE: _plain(tag.value)}
             self._annotations.append({**own, START: tag.offset})
@@ -63,7 +64,7 @@ class _SigmfWriter(RawWriter):
         fields = _plain(tag.value)
         if isinstance(tag.value, Fields):
             self._inherited = self._inherited or tag.value.recording
-            before, now = tag.value.recording.get("core:sample_rate"), self.plan.stream.rate
+            before, now = tag.value.recording.get("core:sample_rate"), self.plan.rate
             if before and now and isinstance(fields.get(COUNT), int):
                 fields[COUNT] = math.ceil(round(fields[COUNT] * now / float(before), 6))
         if tag.key == CAPTURE:
@@ -74,12 +75,11 @@ class _SigmfWriter(RawWriter):
     def _recording(self) -> Any:
         from sigmf import SigMFFile
 
-        stream = self.plan.stream
         fields = {key: value for key, value in self._inherited.items() if key not in _NOT_KEPT}
         fields |= {key if ":" in key else f"core:{key}": _plain(v) for key, v in (self.plan.metadata or {}).items()}
-        fields |= {"core:datatype": str(self.kind), "core:num_channels": stream.width}
-        if stream.rate:
-            fields["core:sample_rate"] = stream.rate
+        fields |= {"core:datatype": str(self.kind), "core:num_channels": self.plan.width}
+        if self.plan.rate:
+            fields["core:sample_rate"] = self.plan.rate
         if self._digest and self._hashed == self.count:
             fields["core:sha512"] = self._digest.hexdigest()
         captures = [{**self._captures[at], START: at} for at in sorted(self._captures) if at < max(self.count, 1)]

@@ -7,9 +7,9 @@ import re
 
 import numpy as np
 
-from ..runtime import Frame
 from .columns import fold, split_unit
 from .reader import Reader, option
+from .samples import Frame
 
 _SECONDS = {
     name: seconds

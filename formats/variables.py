@@ -17,10 +17,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..runtime import Frame
-from ..runtime.stream import as_frame
 from .columns import find, fold
 from .reader import Chunks, Column, Options, Reader, chunk_rows
+from .samples import Frame, as_floats
 from .time_column import Clock, adopt, is_time, may_be_time, time_unit
 
 _RATES = {"rate", "fs", "sr", "srate", "samplerate", "samplingrate", "samprate", "samplingfrequency"}
@@ -111,7 +110,7 @@ class ArrayReader(Reader):
         except ValueError as error:  # It may be a variable that nobody asks for.
             self._refusals[name] = ValueError(str(error).replace(": it has", f": {label} has", 1))
             return
-        streamed = variable.streamed or as_frame(np.zeros(1, dtype)).dtype
+        streamed = variable.streamed or as_floats(np.zeros(1, dtype)).dtype
         for index in range(variable.width):
             self.columns.append(
                 Column(f"{name}[{index}]" if name and variable.width > 1 else name, streamed, group=name)
@@ -176,12 +175,12 @@ class ArrayReader(Reader):
 
             def column(variable: Variable, index: int, dtype: np.dtype[Any], offset: int, span: range) -> Frame:
                 if variable.values is not None:
-                    return as_frame(variable.values[span.start : span.stop, index])
+                    return as_floats(variable.values[span.start : span.stop, index])
                 if variable.planar:
                     values = rows(variable.member, offset + index * variable.length * dtype.itemsize, dtype, 1, span)
                 else:
                     values = rows(variable.member, offset, dtype, variable.width, span)[:, index : index + 1]
-                return as_frame(values[variable.field][:, 0] if variable.field else values[:, 0])
+                return as_floats(values[variable.field][:, 0] if variable.field else values[:, 0])
 
             step = chunk_rows(sum({id(variable): variable.width for variable, _ in places}.values()))
             for first in range(start, end, step):

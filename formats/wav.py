@@ -65,12 +65,12 @@ def wav_layout(path: Path) -> WavLayout | None:
 
 
 def sound_channels(plan: Plan, what: str, most: int) -> int:
-    if plan.stream.is_complex and not plan.iq:
+    if plan.is_complex and not plan.iq:
         raise plan.error(
             f"{what} holds real samples and the stream is complex; write .sigmf-meta, .cf32, .npy or .csv, or pass "
             "iq=True to store I and Q as two channels"
         )
-    channels = plan.stream.width * (1 + plan.stream.is_complex)
+    channels = plan.width * (1 + plan.is_complex)
     if channels > most:
         raise plan.error(f"{what} holds at most {most} channels, not {channels}; write .npy instead")
     return channels

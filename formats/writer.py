@@ -10,8 +10,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..runtime import Frame, Stream, Tag
-from .samples import SampleType
+import numpy as np
+
+from .reader import Note
+from .samples import Frame, SampleType
 
 _REFRESH_BYTES = 1 << 16
 _ROOM = 4096  # A disk frees whole blocks.
@@ -19,10 +21,12 @@ _ROOM = 4096  # A disk frees whole blocks.
 
 @dataclass(frozen=True)
 class Plan:
-    """What is to be written. See `FileSink`."""
+    """What is to be written. See `FileSink`. `channels` is None for samples of shape `(n,)`."""
 
     path: Path
-    stream: Stream
+    dtype: np.dtype[Any]
+    channels: int | None
+    rate: float | None
     names: tuple[str, ...] | None = None
     store: str | None = None
     iq: bool = False
@@ -32,6 +36,14 @@ class Plan:
     @property
     def suffix(self) -> str:
         return self.path.suffix.lower()
+
+    @property
+    def width(self) -> int:
+        return self.channels or 1
+
+    @property
+    def is_complex(self) -> bool:
+        return self.dtype.kind == "c"
 
     def error(self, problem: str) -> ValueError:
         return ValueError(f"{self.path}: {problem}")
@@ -43,9 +55,9 @@ class Plan:
                 raise self.error(f"{name} does not apply to a {self.suffix} file")
 
     def needed_rate(self, what: str) -> float:
-        if self.stream.rate is None:
+        if self.rate is None:
             raise self.error(f"{what} needs a sample rate and the stream has none; pass rate= (--rate)")
-        return self.stream.rate
+        return self.rate
 
     def whole_rate(self, what: str, highest: int) -> int:
         rate = self.needed_rate(what)
@@ -58,14 +70,14 @@ class Plan:
 
     def sample_type(self, default: SampleType | None = None, allowed: Sequence[str] = ()) -> SampleType:
         """The type that `store` asks for, or else `default`, or else the stream's; complex if the stream is."""
-        kind = default or SampleType("f", self.stream.real_dtype.itemsize)
+        kind = default or SampleType("f", np.finfo(self.dtype).bits // 8)
         if self.store:
             asked = SampleType.named(self.store)
             if asked is None or (allowed and asked not in map(SampleType.named, allowed)):
                 choices = ", ".join(allowed or ("int8", "uint8", "int16", "int32", "float32", "float64"))
                 raise self.error(f"store must be one of {choices}, not {self.store!r}")
             kind = asked
-        return replace(kind, is_complex=kind.is_complex or self.stream.is_complex)
+        return replace(kind, is_complex=kind.is_complex or self.is_complex)
 
 
 class Writer:
@@ -84,7 +96,7 @@ class Writer:
         """Start a file, or carry on with the one that holds `count` samples."""
         raise NotImplementedError
 
-    def write(self, frame: Frame, tags: Sequence[Tag]) -> None:
+    def write(self, frame: Frame, tags: Sequence[Note]) -> None:
         """The offsets of the tags count from the start of the file."""
         raise NotImplementedError
 
@@ -119,7 +131,7 @@ class RowWriter(Writer):
             self._file.close()
             raise
 
-    def write(self, frame: Frame, tags: Sequence[Tag]) -> None:
+    def write(self, frame: Frame, tags: Sequence[Note]) -> None:
         data, done = memoryview(self.encode(frame)), 0
         try:
             while done < len(data):

@@ -11,10 +11,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ...formats.detection import writer_for
-from ...formats.reader import PathLike, chunk_rows
+from ...formats.reader import Note, PathLike, chunk_rows
 from ...formats.safety import WRITING, check_output, members, put_in_place, same, signature, write_error
 from ...formats.writer import Plan
 from ...runtime import Frame, Sink, Stream
@@ -65,12 +66,12 @@ class FileSink(Sink):
         self._make_writer = writer_for(self.path)
         self._target = self.path.absolute()
         listed = None if names is None else (names,) if isinstance(names, str) else tuple(map(str, names))
-        self._plan = Plan(self.path, Stream(rate=rate), listed, store, iq, time, metadata)
+        self._plan = Plan(self.path, np.dtype(float), None, Stream(rate=rate).rate, listed, store, iq, time, metadata)
         self._running = self._writing = False
         self._told = 0
 
     def setup(self, x: Stream) -> None:
-        plan = replace(self._plan, stream=x.replace(rate=self._plan.stream.rate or x.rate))
+        plan = replace(self._plan, dtype=x.dtype, channels=x.channels, rate=self._plan.rate or x.rate)
         if plan.names is not None and len(plan.names) != x.width:
             raise plan.error(f"there are {len(plan.names)} names for {x.width} channels")
         writer = self._make_writer(plan)
@@ -89,7 +90,7 @@ class FileSink(Sink):
             check_output(self._target)  # By now every source of the graph is open.
         writer, step = self._writer, chunk_rows(x[0].size)
         # A tag's offset counts from the start of its stream, as this block's position does.
-        tags = [replace(tag, offset=tag.offset - self.position + writer.count) for tag in self.tags]
+        tags = [Note(tag.offset - self.position + writer.count, tag.key, tag.value) for tag in self.tags]
         try:
             for first in range(0, len(x), step):
                 writer.write(x[first : first + step], () if first else tags)

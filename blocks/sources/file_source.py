@@ -22,7 +22,8 @@ class FileSource(Source):
 
     Integers become float64. Those of sound, SigMF and raw files are scaled to ±1; those of arrays and tables keep
     their values. Stored floats keep their precision. Once it is made, it knows its `rate`, `length`, `dtype`,
-    `channels` (None for one), `names`, `time_column` and `metadata`.
+    `channels` (None for one), `names`, `time_column` and `metadata`. A radio recording also has its centre
+    `frequency` in Hz, and `tunings`: the first sample and the frequency, for the start and for each retune.
 
     Args:
         path: the format follows its content and its name.
@@ -139,7 +140,8 @@ class FileSource(Source):
         self.length = None if self.endless else reader.length
         self.names = tuple(channel.name for channel in channels)
         self.time_column = None if reader.time is None else names_of(reader.columns)[reader.time]
-        self.metadata = reader.metadata
+        self.metadata, self.tunings = reader.metadata, reader.tunings()
+        self.frequency = next((frequency for first, frequency in self.tunings if not first), None)
         self._reader, self._stream = reader, Stream(self.dtype, self.channels, self.rate)
         self._files = [file for file in dict.fromkeys([*members(path.absolute()), reader.file]) if file.exists()]
         self._version = self._versions()

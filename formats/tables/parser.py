@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...runtime import Frame
 from ..reader import option
+from ..samples import Frame
 from .cells import BLANKS, MISSING, Stamps, is_comment, is_number, number, split
 from .layout import NUMBERS, STAMPS, Layout
 from .text import TableError, batches, records

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...runtime import Frame
 from ..columns import find
 from ..reader import MOST_CHANNELS, Chunks, Column, Options, Reader, option
 from ..safety import signature
+from ..samples import Frame
 from ..time_column import Clock, adopt, is_time, may_be_time, may_count, time_unit
 from .layout import NUMBERS, STAMPS, TEXT, find_layout
 from .parser import Parser

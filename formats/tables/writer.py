@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ...runtime import Frame
 from ..reader import PathLike
 from ..safety import replacing
+from ..samples import Frame
 from ..writer import Plan, RowWriter
 from .cells import is_number
 
@@ -30,11 +30,10 @@ class TableWriter(RowWriter):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         plan.refuse("store", "metadata")
-        stream = plan.stream
         self._delimiter = DELIMITERS[plan.suffix]
-        names = list(plan.names or (f"ch{index}" for index in range(stream.width)))
-        if stream.is_complex:
-            lone = stream.width == 1 and names[0] in ("IQ", "ch0")
+        names = list(plan.names or (f"ch{index}" for index in range(plan.width)))
+        if plan.is_complex:
+            lone = plan.width == 1 and names[0] in ("IQ", "ch0")
             names = ["I", "Q"] if lone else [f"{name}_{part}" for name in names for part in "IQ"]
         self._rate = plan.needed_rate("a time column") if plan.time else None
         names = ["time", *names] if plan.time else names
