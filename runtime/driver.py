@@ -31,6 +31,7 @@ class Driver:
         self.connected: frozenset[str] = frozenset()
         self.schedule: list[tuple[int, dict[str, Any]]] = []
         self.new_tags: list[Tag] = []  # Offsets count from the start of what the present call returns.
+        self.origins: list[ArrayLike] = []  # What `place_outputs` was given during the present call.
         self.returned = 0
         self._past: list[tuple[int, dict[str, Any]]] = []
         self._overridden: dict[str, tuple[Any, Any]] = {}  # What a tag or a plan replaced, and with what.
@@ -42,6 +43,11 @@ class Driver:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "stopping": None}
+
+    @property
+    def taken(self) -> int:
+        """The `position` of the next sample to arrive."""
+        return self.block.position + length(self._held)
 
     def prepare(self, streams: Sequence[Stream | None]) -> tuple[Stream, ...]:
         """Set the block up for these inputs, unless it already is, and return its output streams."""
@@ -85,7 +91,7 @@ class Driver:
         self._overridden = {}
         block._position = 0
         self.schedule[:0], self._past = self._past, []
-        self._held, self._held_tags, self.new_tags = (), [], []
+        self._held, self._held_tags, self.new_tags, self.origins = (), [], [], []
         if self.ready:
             self._set_up()
 
@@ -206,6 +212,7 @@ class Driver:
     def _result(self, parts: list[Frames]) -> Any:
         block = self.block
         self.new_tags.clear()
+        self.origins.clear()
         arrays = {
             name: stream.zeros(0) if frame is None else frame if frame.flags.writeable else frame.copy()
             for name, stream, frame in zip(block.outputs, self._declared, self._join(parts), strict=True)

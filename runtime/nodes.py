@@ -82,6 +82,8 @@ class Node(Unit):
         self.outlets: list[list[Buffer]] = [[] for _ in block.outputs]
         self.watchers: list[tuple[Block, ...]] = [() for _ in block.outputs]
         self.sent = [0] * len(block.outputs)
+        # For each output of varying rate, the tags whose sample it has not yet given, with their input positions.
+        self.waiting: dict[int, list[tuple[int, Tag]]] = {i: [] for i, ratio in enumerate(self.ratios) if ratio is None}
         self.in_loop = False
         self.seconds = 0.0
 
@@ -107,11 +109,13 @@ class Node(Unit):
                 tagged = True
         if n <= 0:
             return False
+        tags = self.pass_tags(start + (1 if self.waiting else n), self.reads) if tagged else ()
+        if tagged and self.waiting:  # Only a frame that starts at a tag shows which output follows it.
+            n = int(min(start + n, *(buffer.next_tag() for buffer in self.reads))) - start
         # This path runs for every frame of every block, so it spends as few Python calls as it can.
         frames = []
         for inlet in self.inlets:
             frames.append(None if inlet is None else inlet.pop(n))
-        tags = self.pass_tags(start + n, self.reads) if tagged else ()
         self.count = start + n
         began = perf_counter()
         try:
@@ -133,6 +137,9 @@ class Node(Unit):
 
     def end(self, tags: Sequence[Tag] = ()) -> bool:
         self.send(self.call(self.driver.finish, tags))
+        for index, waiting in self.waiting.items():
+            for _, tag in waiting:
+                self.forward(tag, index, self.sent[index])
         return self.retire()
 
     def miscount(self) -> str | None:
@@ -151,6 +158,8 @@ class Node(Unit):
         return None
 
     def send(self, frames: Frames) -> None:
+        if self.waiting or self.driver.origins:
+            self.place_tags(frames)
         if self.driver.new_tags:
             for sent, buffers in zip(self.sent, self.outlets, strict=True):
                 for buffer in buffers:
@@ -193,20 +202,37 @@ class Node(Unit):
             due = buffer.pop_tags(end)
             tags += [t for t in due if (t.offset, t.key, id(t.value)) not in known and id(self) not in t._trail]
         tags.sort(key=lambda tag: tag.offset)
-        for ratio, sent, buffers in zip(self.ratios, self.sent, self.outlets, strict=True):
+        for index, ratio in enumerate(self.ratios):
             for tag in tags:
-                offset = (
-                    sent
-                    if ratio is None
-                    else math.ceil(tag.offset * ratio) + self.block.pure_delay + self.block.tag_shift
-                )
-                if offset < 0:
-                    continue
-                moved = replace(tag, offset=offset, _trail=tag._trail | {id(self)} if self.in_loop else tag._trail)
-                for buffer in buffers:
-                    if not buffer.closed:
-                        buffer.arriving.append(moved)
+                if ratio is None:
+                    self.waiting[index].append((tag.offset - self.count + self.driver.taken, tag))
+                else:
+                    offset = math.ceil(tag.offset * ratio + self.block.tag_shift) + self.block.pure_delay
+                    self.forward(tag, index, offset)
         return tags
+
+    def place_tags(self, frames: Frames) -> None:
+        """Send on the waiting tags that belong to these frames: by `place_outputs`, or else to their first sample."""
+        given, self.driver.origins = self.driver.origins, []
+        for index, waiting in self.waiting.items():
+            if not waiting or not (n := length(frames[index : index + 1])):
+                continue
+            origins = np.concatenate(given) if given else np.full(n, math.inf)
+            if len(origins) != n:
+                error = ValueError(f"place_outputs got {len(origins)} positions for {n} samples")
+                raise failure(self.block, error, self.block.position)
+            self.waiting[index] = []
+            for position, tag in waiting:
+                if (place := int(np.searchsorted(origins, position))) < n:
+                    self.forward(tag, index, self.sent[index] + place)
+                else:
+                    self.waiting[index].append((position, tag))
+
+    def forward(self, tag: Tag, index: int, offset: int) -> None:
+        moved = replace(tag, offset=offset, _trail=tag._trail | {id(self)} if self.in_loop else tag._trail)
+        for buffer in self.outlets[index]:
+            if offset >= 0 and not buffer.closed:
+                buffer.arriving.append(moved)
 
     def reader_left(self) -> None:
         if not self.in_loop:
