@@ -11,12 +11,13 @@ import ast
 import math
 import re
 from dataclasses import astuple, dataclass, fields
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .checks import Array, number, positive, vector
+from .provenance import Recipe, recipe
 from .variates import centred, circular_normal, exponential, normal, ring
 
 __all__ = ["AlphaStable", "Binary", "Cauchy", "Gaussian", "GaussianMixture", "Laplace", "Law", "Uniform", "parse"]
@@ -30,6 +31,13 @@ class Law:
     """
 
     name: ClassVar[str]
+    _recipe: ClassVar[Recipe | None] = None
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        self = super().__new__(cls)
+        if not hasattr(cls, "__dataclass_fields__"):  # Those say by their fields how they were made.
+            vars(self)["_recipe"] = recipe(cls, "", args, kwargs)
+        return self
 
     def sample(
         self, n: int | tuple[int, ...], rng: np.random.Generator | int | None = None, dtype: DTypeLike = np.float64

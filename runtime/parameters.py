@@ -12,6 +12,8 @@ from typing import Any, Generic, Self, TypeVar, cast, overload
 
 import numpy as np
 
+from .arguments import kept
+
 T = TypeVar("T")
 Method = TypeVar("Method", bound=Callable[..., None])
 
@@ -74,6 +76,8 @@ class Parameter(Generic[T]):
     def __set__(self, instance: Tunable, value: T) -> None:
         value = self.accept(instance, value)
         with instance._lock:
+            if self.name in instance._newest:
+                instance._retuned |= {self.name}
             instance._newest[self.name] = value
             instance._between_frames(instance._apply, self.name, value)
 
@@ -140,10 +144,13 @@ class Tunable:
     _waiting: list[Callable[[], None]]
     _worker: int | None
     _lock: threading.RLock
+    _recipe: tuple[Any, ...] = ()  # The class, "", and the constructor's arguments and keywords.
+    _retuned: frozenset[str] = frozenset()  # The parameters that have been set more than once.
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         self = super().__new__(cls)
         self.name = cls.__name__
+        self._recipe = cls, "", args and kept(args), kwargs and kept(kwargs)
         self._applied, self._newest, self._waiting = {}, {}, []
         self._worker = None
         self._lock = threading.RLock()
