@@ -10,7 +10,7 @@ import time
 import numpy as np
 
 from corrflow import flowgraphs
-from corrflow.flowgraphs.scenarios.sysid_graph import TUNING
+from corrflow.flowgraphs.sysid import TUNING
 from corrflow.workbench.montecarlo.engine import QUANTILES
 from corrflow.workbench.montecarlo.local import cores
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import argparse
 import contextlib
 import difflib
+import importlib.util
+import inspect
 import re
 import shlex
 import sys
@@ -15,16 +17,16 @@ from typing import Any
 from .. import blocks, gui
 from ..blocks.sinks.scopes.saving import PICTURE_FORMATS
 from ..flowgraphs import SCENARIOS, save_diagram, summarize
-from ..flowgraphs.scenarios import source_of
 from ..runtime import Flowgraph
 from ..runtime.stream import whole
 from ..workbench.scripts import Script, Target
-from ..workbench.settings import apply_settings, arguments_of, reseed, split_settings, take_arguments
+from ..workbench.settings import SettingError, apply_settings, arguments_of, reseed, split_settings, take_arguments
 from ..workbench.summary import save_all_scopes, scopes_of, summary_text
 from .jobs import run_job
 from .messages import print_json, warn
 
 _SAMPLES = 10_000  # For an endless graph that suggests no count.
+_CHOOSERS = ("filters", "algorithm", "method")  # The arguments that --algorithm sets.
 _SIZES = range(200, 8193)  # Pixels.
 
 
@@ -37,6 +39,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="NAME=VALUE",
         help="an argument of the graph's function, a control, or BLOCK.parameter; may be repeated",
+    )
+    add(
+        "--algorithm",
+        "--method",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="the filters to compare, such as cmcc or mine.py:Huber; may be repeated, and is --set filters=NAME,...",
     )
     add("--samples", type=_count(0), metavar="N", help="how many samples each endless source makes")
     add("--seed", type=_count(0), metavar="N", help="seed the signals and the noise")
@@ -68,6 +78,18 @@ def main(args: argparse.Namespace) -> None:
     launch.report()
 
 
+def source_of(name: str) -> str:
+    """A scenario's file with its imports made absolute, so that it runs from any folder."""
+    if name not in SCENARIOS:
+        raise ValueError(f"{name} is not a scenario; there are: {', '.join(SCENARIOS)}")
+    module = sys.modules[SCENARIOS[name].__module__]
+    return re.sub(
+        r"(?m)^from (\.\S*)",
+        lambda found: f"from {importlib.util.resolve_name(found[1], module.__package__)}",
+        inspect.getsource(module),
+    )
+
+
 class _Launch:
     """One run, with the command line laid over whatever the graph's author chose."""
 
@@ -82,6 +104,8 @@ class _Launch:
             self.arguments = arguments_of(target)
             if "seed" in self.arguments and self.seed is not None:
                 self.settings["seed"], self.seed = str(self.seed), None
+            if self.args.algorithm:
+                self._choose_filters()
             values, self.settings = take_arguments(target, self.settings)
             target = target(**values)
         if self.graph is None and isinstance(target, Flowgraph):
@@ -101,6 +125,8 @@ class _Launch:
 
     def run(self, graph: Flowgraph, **options: Any) -> None:
         args, self.graph = self.args, graph
+        if args.algorithm:
+            raise SettingError(f"--algorithm needs a graph whose function has an argument {' or '.join(_CHOOSERS)}")
         if graph.running or graph.error or graph.samples:  # The file has used start() on it.
             graph.reset()
         if self.seed is not None:
@@ -136,6 +162,13 @@ class _Launch:
                 graph.describe()
         if args.out:
             print(f"corrflow: saved the pictures in {args.out}", file=sys.stderr)
+
+    def _choose_filters(self) -> None:
+        """Turn --algorithm into the --set that means the same, if the graph's function has such an argument."""
+        if name := next((name for name in _CHOOSERS if name in self.arguments), None):
+            earlier = [self.settings.pop(key) for key in list(self.settings) if key.lower() == name]
+            self.settings[name] = ",".join([*earlier, *self.args.algorithm])
+            self.args.set, self.args.algorithm = [*self.args.set, f"{name}={self.settings[name]}"], []
 
     def _do_without_window(self, graph: Flowgraph, problem: str) -> None:
         self.headless = True

@@ -1,16 +1,19 @@
 """Ready-made graphs: the scenarios, the jobs on recordings, and Monte Carlo runs."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from .._moved import old_modules
+from ..runtime import Flowgraph
 from ..workbench.diagram import save_diagram
 from ..workbench.montecarlo import Ensemble, Statistics, Sweep, monte_carlo, sweep
 from ..workbench.summary import summarize
+from .beamforming import beamforming
 from .jobs.cancellation import Cancellation, cancel
 from .jobs.identification import Identification, identify
 from .jobs.spatial import ArrayRecording, beamform, locate
 from .paper import reproduce_paper
-from .scenarios import SCENARIOS, beamforming, sysid
+from .sysid import sysid
 
 __all__ = [
     "SCENARIOS",
@@ -32,6 +35,8 @@ __all__ = [
     "sweep",
     "sysid",
 ]
+
+SCENARIOS: dict[str, Callable[..., Flowgraph]] = {"sysid": sysid, "beamforming": beamforming}
 
 if not TYPE_CHECKING:
     __getattr__ = old_modules(__name__)

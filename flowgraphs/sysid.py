@@ -1,15 +1,26 @@
-"""System identification in impulsive noise."""
+"""System identification in impulsive noise: the first experiment of the CMCC paper."""
 
 from __future__ import annotations
 
+import functools
+from typing import Any
+
+import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from ... import blocks, dsp
-from ...runtime import Flowgraph
-from .comparison import PAPER_FILTERS, Filters, Tuning, compare, make_filters, seeds, watch
-from .disturbance import Disturbance
-from .sysid_controls import PAPER_DRAW, PAPER_WEIGHTS, SysidControls
+from .. import blocks, dsp
+from ..blocks.noise.disturbance import Disturbance
+from ..dsp.checks import frozen, vector
+from ..runtime import Flowgraph, Parameter, action
+from ..runtime.stream import whole
+from .comparison import PAPER_FILTERS, STEADY, Controls, Filters, Tuning, make_filters, seeds, watch
 
+ABOUT = (
+    "Filters learn the same unknown system from noisy samples; the lower a curve, the nearer that filter is to it. "
+    "Press Fire impulse, and see which curves jump and which stay down."
+)
+PAPER_WEIGHTS = (0.332, -0.040, -0.094, 0.717, -0.652, -0.072, 0.580)
+PAPER_DRAW = 30  # The paper does not publish R and C. This is the first draw whose step bound is the paper's 0.278.
 # The paper gives sigma, order, forgetting and CMCC's step. The rest make the filters start at about one speed.
 TUNING: dict[str, dict[str, float]] = {
     "clms": {"step": 0.01},
@@ -43,35 +54,75 @@ def sysid(
     """Filters side by side learn an unknown system from d = w*ᵀx + v, with correlated Gaussian vectors x.
 
     Args:
-        filters: names from `blocks.FILTERS`, "all", or ready-made filters, which are given the constraint.
+        filters: names ("cmcc", "all", "mine.py:Huber"), classes or ready-made filters. Each is given the constraint.
         noise, impulses, system, mismatch: where the controls of these names start.
         step, sigma, order, forgetting, delta: in place of `TUNING`: one value, or a dictionary by filter name.
-        weights: the unknown system w*.
-        constraints: the columns of C.
-        draw: seeds the covariance R and the constraint's C.
-        dtype: of the samples.
-        seed: seeds the input and the noise.
-        scopes: False leaves the plots out.
+        weights, constraints, draw: the unknown system w*, the columns of C, and the seed of C and the covariance R.
+        dtype, seed, scopes: the samples' type, the seed of the input and the noise, and whether there are plots.
     """
     controls = SysidControls(
         weights, constraints, draw, noise=noise, impulses=impulses, system=system, mismatch=mismatch
     )
-    adaptive = make_filters(filters, TUNING, step=step, sigma=sigma, order=order, forgetting=forgetting, delta=delta)
+    graph = Flowgraph("sysid", controls)
+    graph.pace, graph.about = 500, ABOUT
+
     x_seed, v_seed = seeds(seed, 2)
     x = blocks.GaussianSource(controls.covariance, dtype, x_seed).named("Input")
     v = controls.link(blocks.NoiseSource(dtype=dtype, seed=v_seed).named("Noise"), law="noise")
     unknown = controls.follow(blocks.Combine(controls.w_true).named("System"), weights="w_true")
-    disturbance = Disturbance()
+    noisy = controls.disturbance = controls.link(Disturbance(), target="impulses")
+    graph.connect(x, noisy["x"]).connect(x, unknown, noisy["d"]).connect(v, noisy["v"])
 
-    graph = Flowgraph("sysid", controls)
-    graph.pace = 500
-    graph.connect(x, disturbance["x"])
-    graph.connect(x, unknown, disturbance["d"])
-    graph.connect(v, disturbance["v"])
-    msd = compare(graph, controls, disturbance, adaptive)
+    adaptive = make_filters(filters, TUNING, step=step, sigma=sigma, order=order, forgetting=forgetting, delta=delta)
+    steady = blocks.Readout(adaptive, samples=STEADY, db=True, title="Recent distance").named("Steady MSD")
+    controls.filters, controls.steady = adaptive, steady
+    for f in adaptive:
+        controls.link(f, constraint="constraint")
+        msd = controls.follow(blocks.MSD(controls.optimum).named(f"{f.name} MSD"), reference="optimum")
+        graph.connect(noisy["x"], f["x"]).connect(noisy["d"], f["d"]).connect(f["w"], msd, steady[f.name])
+
     if scopes:
-        watch(graph, blocks.LearningCurve(adaptive, title="Distance from the optimum").named("Learning"), msd)
+        learning = blocks.LearningCurve(adaptive, title="Distance from the best weights").named("Learning")
         learned = controls.link(blocks.WeightScope(adaptive).named("Weights"), reference="w_true")
-        watch(graph, learned, [block["w"] for block in adaptive])
-        watch(graph, blocks.TimeScope("noise", samples=3000).named("Impulses"), [disturbance["v"]])
+        watch(graph, learning, [graph[f"{f.name} MSD"] for f in adaptive])
+        watch(graph, learned, [f["w"] for f in adaptive])
+        graph.connect(noisy["v"], blocks.TimeScope("noise", samples=3000, title="The noise").named("Impulses"))
     return graph
+
+
+class SysidControls(Controls):
+    """The live settings, and the `covariance`, `constraint`, `w_true` and `optimum` that follow from them."""
+
+    system = Parameter(
+        0, "0 is the given system; the others meet the same constraint.", minimum=0, maximum=2**31, span=(0, 20)
+    )
+    mismatch = Parameter(0.0, "Added to f, so that w* misses the constraint.", minimum=-1e6, maximum=1e6, span=(-1, 1))
+
+    def __init__(self, weights: ArrayLike, constraints: int, draw: int, **values: Any) -> None:
+        given = tuple(vector("weights", weights, real=True).tolist())
+        whole("the number of weights", len(given), minimum=2, maximum=1024)
+        self._fixed = given, whole("constraints", constraints, 0, len(given) - 1), whole("draw", draw, 0, 2**32 - 1)
+        super().__init__("sysid", **values)
+
+    def derive(self) -> None:
+        self.covariance, self.constraint, self.w_true, self.optimum = _model(*self._fixed, self.system, self.mismatch)
+
+    @action
+    def change_system(self) -> None:
+        """Put the next unknown system in place."""
+        self.system += 1
+
+
+@functools.lru_cache(maxsize=32)
+def _model(weights: tuple[float, ...], constraints: int, draw: int, system: int, mismatch: float) -> tuple[Any, ...]:
+    # RandomState, unlike a Generator, promises the same numbers in every version of NumPy.
+    rng, w = np.random.RandomState(draw), np.array(weights)
+    mixing, C = rng.standard_normal((len(w), 2 * len(w))), rng.standard_normal((len(w), constraints))
+    R = mixing @ mixing.T
+    R *= len(w) / R.trace()
+    constraint = dsp.Constraint(C, C.T @ w + mismatch)
+    if system:
+        free = constraint.projector @ w
+        other = constraint.projector @ np.random.RandomState([draw, system]).standard_normal(len(w))
+        w = w - free + other * (np.linalg.norm(free) or 1) / np.linalg.norm(other)
+    return frozen(R), constraint, frozen(w), frozen(w + dsp.lcmv(R, dsp.Constraint(C, mismatch)))

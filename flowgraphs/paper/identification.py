@@ -7,7 +7,7 @@ import numpy as np
 from ...blocks.sinks.scopes.palette import ALGORITHMS, REFERENCE
 from ...dsp import noise, theory
 from ...workbench.montecarlo import Ensemble
-from ..scenarios.controls import STEADY
+from ..comparison import STEADY
 from .findings import MSD_LABEL, STEADY_LABEL, Claim, Finding, db, legend, listed, panels, rising, rows_of, shades
 from .lab import Lab, Recipe, cmcc, curves, divergences, model, steady_db
 from .learning import STATISTICS, baselines, curve_rows, draw_curves, ends_lowest, lead

@@ -15,12 +15,14 @@ from ... import blocks
 from ...runtime import Flowgraph
 from ...workbench.montecarlo import Ensemble, Sweep, sweep
 from ...workbench.montecarlo.engine import Grid
-from ..scenarios import SCENARIOS
-from ..scenarios.controls import STEADY
+from ..beamforming import beamforming
+from ..comparison import STEADY
+from ..sysid import sysid
 from .findings import db
 
 T = TypeVar("T")
 QUANTILES = (0.1, 0.9)
+EXPERIMENTS: dict[str, Callable[..., Flowgraph]] = {"sysid": sysid, "beamforming": beamforming}
 
 
 class Recipe(NamedTuple):
@@ -41,7 +43,7 @@ def cmcc(step: float, sigma: float | str, label: str = "CMCC") -> Recipe:
 def build(scenario: str, record: str, *, filters: Sequence[Recipe], seed: int, **settings: Any) -> Flowgraph:
     """A scenario with these filters, and a sink "<label> record" for each one's "msd" or "weights"."""
     made = [blocks.FILTERS[r.kind](**r.keywords, on_divergence="mark").named(r.label) for r in filters]
-    graph = SCENARIOS[scenario](filters=made, seed=seed, scopes=False, **settings)
+    graph = EXPERIMENTS[scenario](filters=made, seed=seed, scopes=False, **settings)
     for block in made:
         output = graph[f"{block.name} MSD"] if record == "msd" else block["w"]
         graph.connect(output, blocks.VectorSink().named(f"{block.name} record"))
@@ -72,7 +74,7 @@ def steady_db(ensemble: Ensemble, filters: Sequence[Recipe], statistic: str = "m
 
 def model(scenario: str) -> Any:
     """A scenario's controls, which know its R, constraint and optimum."""
-    return SCENARIOS[scenario](scopes=False).controls
+    return EXPERIMENTS[scenario](scopes=False).controls
 
 
 def divergences(ensembles: Sequence[Ensemble]) -> str:

@@ -10,6 +10,7 @@ from matplotlib.image import imread
 
 from corrflow import flowgraphs, gui
 from corrflow.cli.main import main
+from corrflow.runtime import Flowgraph
 from needs import missing
 
 IMPORTS = "from corrflow import blocks, gui\nfrom corrflow.runtime import Flowgraph\n"
@@ -139,12 +140,12 @@ def test_a_file_that_runs_its_graph_runs_it_once_and_goes_on_with_the_result(cap
         graph.run(COUNT)
         print("saw", graph["Readout"].values["x"])
     """)
-    original = flowgraphs.scenarios.Flowgraph.run
+    original = Flowgraph.run
     assert main(["run", script, "--headless", "--json", "--set", "k=-1"]) == 0
     output = capsys.readouterr()
     assert json.loads(output.out)["samples"] == 7
     assert "saw -3.0" in output.err
-    assert flowgraphs.scenarios.Flowgraph.run is original
+    assert Flowgraph.run is original
 
 
 def test_a_finite_graph_runs_to_its_end_and_the_seed_reaches_its_sources(run):
