@@ -1,0 +1,114 @@
+"""The covariance of snapshots that impulses strike, and the repair of the struck entries from it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .checks import Array
+from .jit import kernel
+
+_LOADING = 1e-9  # Of the mean power. Snapshots with no noise have a singular covariance.
+_SETTLED = 0.05  # The change of the distances, as a logarithm, at which an iteration stops.
+
+
+def precision_of(R: Array) -> Array:
+    """R⁻¹, also where R is singular."""
+    return np.linalg.inv(R + (_LOADING * R.trace().real / len(R) or 1.0) * np.eye(len(R)))
+
+
+def distances(x: Array, precision: Array) -> Array:
+    """xᴴR⁻¹x for each row of x."""
+    return np.maximum(np.einsum("nm,nm->n", x @ precision.T, x.conj()).real, 0)
+
+
+def tyler(x: Array, past: Array, worth: float) -> Array:
+    """Tyler's scatter matrix: the shape of E[xxᴴ] with a trace of 1, which needs no finite variance.
+
+    R ∝ Σ xxᴴ / xᴴR⁻¹x
+
+    Args:
+        x: finite snapshots in rows, none of them zero.
+        past, worth: an earlier result, and the number of snapshots that it counts for.
+    """
+    R, before = past, None
+    for _ in range(40):
+        far = np.maximum(distances(x, precision_of(R)), 1e-300)
+        if before is not None and np.log(far / before).std() < _SETTLED:
+            break
+        # With fewer snapshots than sensors the equation has no solution, so the newest R stands in for the lack.
+        R = worth * past + max(2 * len(R) - len(x) - worth, 0) * R + len(R) * (x.T / far) @ x.conj()
+        R, before = R / R.trace().real, far
+    return R
+
+
+def residuals(x: Array, precision: Array) -> Array:
+    """The squared error of predicting each entry from the other sensors, over its variance: |(R⁻¹x)ₘ|² / (R⁻¹)ₘₘ."""
+    return np.abs(x @ precision.T) ** 2 / precision.diagonal().real
+
+
+@kernel
+def mend(x: Array, precision: Array, limit: float, counts: Array) -> None:
+    """Replace struck and missing entries of x by their expected value given the rest, and count both in `counts`.
+
+    Entries are set aside one at a time, the worst first, and the likeliest number of them is kept. A snapshot that
+    is unusual as a whole, as at a wave's onset, is explained more cheaply by a larger scale, and stays as it is.
+    """
+    M = x.shape[1]
+    Q, z, u = np.empty_like(precision), np.empty(M, x.dtype), np.empty(M, x.dtype)
+    known, aside = np.empty(M, np.bool_), np.empty(M, np.bool_)
+    for row in x:
+        missing = 0
+        for m in range(M):
+            known[m], aside[m] = math.isfinite(row[m].real + row[m].imag), False
+            z[m] = row[m] if known[m] else 0
+            missing += not known[m]
+            for n in range(M):
+                Q[m, n] = precision[m, n]
+        spent, least, struck = 0.0, math.inf, 0
+        for taken in range(missing + (M - missing) // 2 + 1):
+            worst, size, energy = -1, 0.0, 0.0
+            for m in range(M):
+                total = 0 * z[0]
+                for n in range(M):
+                    total += precision[m, n] * z[n]
+                u[m] = total
+                energy += (z[m].conjugate() * total).real
+                if not aside[m]:
+                    residual = (total.real**2 + total.imag**2) / Q[m, m].real if known[m] else math.inf
+                    if residual > size:
+                        worst, size = m, residual
+            if taken >= missing:
+                left = M - taken
+                scaled = left + left * math.log(max(energy / max(left, 1), 1.0)) + limit
+                if (cost := spent + min(energy, scaled)) < least:
+                    least, struck = cost, taken - missing
+                    for m in range(M):
+                        row[m] = z[m]
+                if size <= limit:
+                    break
+                spent += limit + math.log(size / limit)
+            _set_aside(worst, u[worst], Q, z, aside)
+        counts[0] += struck
+        counts[1] += missing
+
+
+@kernel
+def _set_aside(k: int, pull: complex, Q: Array, z: Array, aside: Array) -> None:
+    """Let z[k], and the entries set aside before, follow from the others: one step of Gauss-Jordan elimination on Q.
+
+    Q starts as R⁻¹, and `pull` is (R⁻¹z)[k].
+    """
+    pivot = 1 / Q[k, k].real
+    for n in range(len(z)):
+        Q[k, n] *= pivot
+    for m in range(len(z)):
+        if m != k:
+            factor = Q[m, k]
+            if aside[m]:
+                z[m] += factor * pull * pivot
+            for n in range(len(z)):
+                Q[m, n] -= factor * Q[k, n]
+    z[k] -= pull * pivot
+    aside[k] = True
