@@ -32,7 +32,10 @@ class Flowgraph:
     Attributes:
         name: a title for windows and pictures.
         controls: live parameters that belong to the whole graph, such as a look direction shared by four filters.
+        about: two sentences for the window: what is shown, and what to try.
     """
+
+    about: str = ""
 
     def __init__(self, name: str = "flowgraph", controls: Tunable | None = None) -> None:
         self.name, self.controls = name, controls

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import io
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,16 +14,19 @@ from ....formats.safety import replacing
 from ....formats.tables.writer import write_table
 from .picture import Picture
 
-if TYPE_CHECKING:
-    from .base import Scope
-
 PICTURE_FORMATS = (".png", ".pdf", ".svg")
 
 _POINTS = 4000  # To a line: more than a page has pixels across.
 
 
+class Pictured(Protocol):
+    """What saving needs of a scope."""
+
+    def picture(self, points: int | None = ...) -> Picture: ...
+
+
 def save_scopes(
-    scopes: Sequence[Scope], path: str | os.PathLike[str], *, title: str = "", size: tuple[int, int] | None = None
+    scopes: Sequence[Pictured], path: str | os.PathLike[str], *, title: str = "", size: tuple[int, int] | None = None
 ) -> None:
     """Draw scopes side by side in one .png, .pdf or .svg file, or write the numbers of one scope as .csv.
 
@@ -52,6 +56,20 @@ def save_pictures(
     figure = figure_of([picture.for_display(_POINTS) for picture in pictures], title, size)
     with replacing(path) as temporary:
         figure.savefig(temporary, dpi="figure")
+
+
+def png_of(pictures: Sequence[Picture], title: str = "", size: tuple[int, int] | None = None) -> bytes:
+    """The contents of the PNG file that `save_pictures` would write."""
+    from .drawing import figure_of
+
+    return figure_png(figure_of([picture.for_display(_POINTS) for picture in pictures], title, size))
+
+
+def figure_png(figure: Any) -> bytes:
+    """A matplotlib figure as the contents of a PNG file."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi="figure")
+    return buffer.getvalue()
 
 
 def _columns(picture: Picture) -> dict[str, Any]:
