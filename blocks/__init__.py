@@ -6,6 +6,7 @@ from .._moved import old_modules
 from ..runtime import Apply
 from .adaptive import CAP, CAPMCC, CLMS, CMCC, CRLS, CRMCC, FILTERS, AdaptiveFilter, DivergenceError, load_filter
 from .adaptive.fdmcc import FDMCC
+from .arrays.repair import Repair
 from .arrays.sensors import Align, Declick
 from .arrays.steering import Combine, Steer
 from .arrays.subband import SubbandBeamformer
@@ -19,6 +20,7 @@ from .filters.fixed import FIR, IIR, MovingAverage
 from .filters.rates import Decimate, Interpolate, Resample
 from .filters.stft import ISTFT, STFT
 from .noise.background import GaussianSource, NoiseSource
+from .noise.disturbance import Disturbance
 from .noise.impulses import ImpulseSource
 from .sinks.audio_sink import AudioSink
 from .sinks.file_sink import FileSink, write_file
@@ -78,6 +80,7 @@ __all__ = [
     "Declick",
     "Delay",
     "DirectionScope",
+    "Disturbance",
     "DivergenceError",
     "ErrorPower",
     "FileSink",
@@ -98,6 +101,7 @@ __all__ = [
     "NullSink",
     "Readout",
     "Real",
+    "Repair",
     "Resample",
     "SampleBlock",
     "Scope",

@@ -7,6 +7,8 @@ import copy
 import functools
 import inspect
 import operator
+import sys
+import warnings
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
@@ -23,6 +25,8 @@ if TYPE_CHECKING:
     from .wiring import Wiring
 
 T = TypeVar("T")
+
+_LIBRARY = __name__.partition(".")[0] + "."
 
 
 class State(Generic[T]):
@@ -86,7 +90,8 @@ class Block(Tunable):
         multiple: `work` gets a multiple of this many samples, except at the very end of a stream. A `rate_ratio`
             declared on the class sets it to its denominator.
         pure_delay: set by a delay that starts with this many zeros. It shifts tags and may close a feedback loop.
-        tag_shift: added to the offsets of the tags that pass; -n in a block that drops its first n samples.
+        tag_shift: added to the offsets of the tags that pass, before they are rounded up; -n in a block that drops
+            its first n samples, and -1/2 to round to the nearest.
         sample_limit: the block takes this many samples in all and then ends its stream.
         longest_frame: bounds the default frame. A slow block lowers it, so that a stop or a new setting acts soon.
         hoards: it keeps every sample, so `run()` refuses to feed it without end.
@@ -103,7 +108,7 @@ class Block(Tunable):
     rate_ratio: Fraction | int | None = 1
     multiple: int = 1
     pure_delay: int = 0
-    tag_shift: int = 0
+    tag_shift: Fraction | int = 0
     sample_limit: int | None = None
     longest_frame: int = 2**18
     hoards: bool = False
@@ -121,7 +126,7 @@ class Block(Tunable):
     __iter__ = None  # Indexing picks a port; it must not make a block look like a sequence.
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        self = super().__new__(cls)
+        self = super().__new__(cls, *args, **kwargs)
         self._driver = Driver(self)
         return self
 
@@ -187,6 +192,11 @@ class Block(Tunable):
         """From `work`: tag sample `index` of the frames about to be returned."""
         self._driver.new_tags.append(Tag(self._driver.returned + index, key, value))
 
+    def place_outputs(self, positions: ArrayLike) -> None:
+        """From `work` or `flush`, where the rate varies and the block looks ahead: the last input `position` that each
+        returned sample stands for, in rising order. A tag moves to the first output whose position is not before it."""
+        self._driver.origins.append(positions)
+
     def set_at(self, sample: int, **values: Any) -> None:
         """Set live parameters at exactly this `position`."""
         sample = whole("sample", sample)
@@ -208,6 +218,18 @@ class Block(Tunable):
                 f"and its outputs are {list(self.outputs)}"
             )
         return Port(self, key)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name[0] != "_" and name not in self._members() and name not in vars(self) and name != "name":
+            self._new_attribute(name, sys._getframe(1).f_globals.get("__name__", ""))
+        object.__setattr__(self, name, value)
+
+    def _new_attribute(self, name: str, setter: str) -> None:
+        """A misspelt setting of a library block would do nothing. A user's own class may keep whatever it likes."""
+        if type(self).__module__.startswith(_LIBRARY) and not setter.startswith(_LIBRARY):
+            known = ", ".join(self.parameters()) or "none"
+            message = f"{self.name} has no setting {name!r}, so this changes nothing; its live settings are: {known}"
+            warnings.warn(message, stacklevel=3)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r}>"

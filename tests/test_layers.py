@@ -32,7 +32,7 @@ def imports(layer):
                 libraries.add(node.module.split(".")[0])
             elif isinstance(node, ast.ImportFrom) and node.level == depth:
                 layers.update([node.module.split(".")[0]] if node.module else (alias.name for alias in node.names))
-    return layers - {layer, "_moved", "__version__"}, libraries - sys.stdlib_module_names
+    return layers - {layer, "_moved", "_display", "__version__"}, libraries - sys.stdlib_module_names
 
 
 @pytest.mark.parametrize("layer", BELOW)

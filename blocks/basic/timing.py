@@ -94,4 +94,4 @@ class Skip(Block):
         return x
 
     def work(self, x: Frame) -> Frame:
-        return x[max(0, -self.tag_shift - self.position) :]
+        return x[max(0, -int(self.tag_shift) - self.position) :]
