@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import SensorArray
 from .checks import Array, count, finite, frozen, number, positive, vector
+from .provenance import remembered
 from .subspace import DEPENDENT, Solution, solve
 
 __all__ = ["Constraint"]
@@ -36,6 +37,7 @@ class Constraint:
     f: Array
     basis: Array
     quiescent: Array
+    _recipe: Any = None
 
     def __init__(self, C: ArrayLike, f: ArrayLike) -> None:
         matrix, values = _equations(C, f)
@@ -80,6 +82,7 @@ class Constraint:
         return self._weights(w) @ self.C.conj() - self.f
 
     @classmethod
+    @remembered
     def linear_phase(cls, M: int, odd: bool = False) -> Constraint:
         """Symmetric weights, w[k] = w[M−1−k], or with `odd` antisymmetric ones, whose middle weight is zero."""
         M = count("M", M)
@@ -90,30 +93,44 @@ class Constraint:
         return cls(C, 0)
 
     @classmethod
+    @remembered
     def direction(
-        cls, array: SensorArray, angle: ArrayLike, gain: ArrayLike = 1.0, wavelength: float = 1.0
+        cls,
+        array: SensorArray,
+        angle: ArrayLike,
+        gain: ArrayLike = 1.0,
+        wavelength: float = 1.0,
+        *,
+        elevation: ArrayLike = 0.0,
+        range: ArrayLike | None = None,
     ) -> Constraint:
-        """The response wᴴa(θ) = `gain` at each angle in degrees. A gain of 0 is a null."""
+        """The response wᴴa(θ) = `gain` at each angle in degrees. A gain of 0 is a null.
+
+        `elevation` and `range` are as in `SensorArray.steering`: one for all angles, or one for each.
+        """
         angles = vector("angle", angle, real=True)
         labels = [f"the gain at {theta:g}°" for theta in angles]
-        return cls._of(array.steering(angles, wavelength), _gains(gain, len(angles)).conj(), labels)
+        columns = array.steering(angles, wavelength, elevation=elevation, range=range)
+        return cls._of(columns, _gains(gain, len(angles)).conj(), labels)
 
     @classmethod
+    @remembered
     def direction_derivative(
-        cls, array: SensorArray, angle: float, order: int = 1, wavelength: float = 1.0
+        cls,
+        array: SensorArray,
+        angle: float,
+        order: int = 1,
+        wavelength: float = 1.0,
+        *,
+        elevation: float = 0.0,
+        range: float | None = None,
     ) -> Constraint:
         """The first `order` derivatives of wᴴa(θ) are zero at this angle: with `direction`, a wider beam or null."""
-        theta, order = math.radians(number("angle", angle)), count("order", order, 1, _HIGHEST_ORDER)
-        x, y = 2 * np.pi / positive("wavelength", wavelength) * array.positions.T[:2]
-        phase, slope = x * math.sin(theta) + y * math.cos(theta), x * math.cos(theta) - y * math.sin(theta)
-        slope[np.abs(slope) < 1e-14 * np.hypot(x, y)] = 0  # At endfire, rounding must not pass for an equation.
-        cycle = (slope, -phase, -slope, phase)
-        a = [np.exp(1j * phase)]
-        for n in range(order):  # Leibniz's rule on a′ = j·φ′·a
-            a.append(1j * np.sum([math.comb(n, i) * cycle[i % 4] * a[n - i] for i in range(n + 1)], axis=0))
-        return cls._of(np.column_stack(a[1:]), np.zeros(order))
+        order = count("order", order, 1, _HIGHEST_ORDER)
+        return cls._of(_derivatives(array, angle, order, wavelength, elevation, range), np.zeros(order))
 
     @classmethod
+    @remembered
     def frequency(
         cls,
         taps: int,
@@ -147,6 +164,7 @@ class Constraint:
         return cls._of(_parts(tones), _parts(response), [label for label in labels for _ in range(2)])
 
     @classmethod
+    @remembered
     def frequency_derivative(
         cls, taps: int, frequency: float, order: int = 1, rate: float = 1.0, *, delay: float = 0.0, real: bool = True
     ) -> Constraint:
@@ -161,6 +179,7 @@ class Constraint:
         return cls._of(columns, np.zeros(columns.shape[1]))
 
     @classmethod
+    @remembered
     def frost(
         cls, channels: int, taps: int, response: ArrayLike | None = None, *, delay: int | None = None
     ) -> Constraint:
@@ -186,6 +205,7 @@ class Constraint:
         C[rows, rows // channels] = 1
         return cls(C, np.pad(wanted.conj(), (0, taps - len(wanted))))
 
+    @remembered
     def __and__(self, other: Constraint) -> Constraint:
         """Both constraints. Equations that the two imply twice are kept once."""
         if not isinstance(other, Constraint):
@@ -217,8 +237,9 @@ class Constraint:
     def __deepcopy__(self, memo: dict[int, Any]) -> Constraint:
         return self
 
-    def __setstate__(self, state: dict[str, Array]) -> None:
-        vars(self).update({name: frozen(np.ascontiguousarray(array)) for name, array in state.items()})
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, part in state.items():
+            vars(self)[name] = frozen(np.ascontiguousarray(part)) if isinstance(part, np.ndarray) else part
 
     def __repr__(self) -> str:
         return (
@@ -266,6 +287,34 @@ def _equations(C: ArrayLike, f: ArrayLike) -> tuple[Array, Array]:
     if any(array.dtype.kind == "c" and array.imag.any() for array in (matrix, values)):
         return matrix.astype(complex, copy=False), values.astype(complex)
     return matrix.real, values.real
+
+
+def _derivatives(
+    array: SensorArray, angle: float, order: int, wavelength: float, elevation: float, metres: float | None
+) -> Array:
+    """The first derivatives of the steering vector by the angle, in columns, from its Taylor series."""
+    theta, flat = math.radians(number("angle", angle)), math.cos(math.radians(number("elevation", elevation)))
+    x, y = flat * array.positions.T[:2]
+    along, slope = x * math.sin(theta) + y * math.cos(theta), x * math.cos(theta) - y * math.sin(theta)
+    slope[np.abs(slope) < 1e-14 * np.hypot(x, y)] = 0  # At endfire, rounding must not pass for an equation.
+    terms, wave = range(1, order + 1), 2j * np.pi / positive("wavelength", wavelength)
+    lead = [(along, slope, -along, -slope)[n % 4] / math.factorial(n) for n in terms]
+    exponent = [wave * term for term in lead]
+
+    def exp(first: Array, series: list[Array]) -> list[Array]:
+        out = [first]
+        for n in terms:
+            out.append(np.sum([i * series[i - 1] * out[n - i] for i in range(1, n + 1)], axis=0) / n)
+        return out[1:]
+
+    if metres is not None:
+        distance = metres + array.delays(angle, 1, elevation=elevation, range=metres)
+        square, logs = [-2 * metres * term / distance**2 for term in lead], []  # Of d², and of log d.
+        for n in terms:
+            logs.append(square[n - 1] / 2 - sum(i * logs[i - 1] * square[n - i - 1] for i in range(1, n)) / n)
+        exponent = [-wave * d - log for d, log in zip(exp(distance, logs), logs, strict=True)]
+    series = exp(array.steering(angle, wavelength, elevation=elevation, range=metres), exponent)
+    return np.column_stack([math.factorial(n) * series[n - 1] for n in terms])
 
 
 def _zeros(M: int, K: int) -> Array:

@@ -15,7 +15,8 @@ _SETTLED = 0.05  # The change of the distances, as a logarithm, at which an iter
 
 def precision_of(R: Array) -> Array:
     """R⁻¹, also where R is singular."""
-    return np.linalg.inv(R + (_LOADING * R.trace().real / len(R) or 1.0) * np.eye(len(R)))
+    inverse = np.linalg.inv(R + (_LOADING * R.trace().real / len(R) or 1.0) * np.eye(len(R)))
+    return (inverse + inverse.conj().T) / 2
 
 
 def distances(x: Array, precision: Array) -> Array:
@@ -57,6 +58,7 @@ def mend(x: Array, precision: Array, limit: float, counts: Array) -> None:
     """
     M = x.shape[1]
     Q, z, u = np.empty_like(precision), np.empty(M, x.dtype), np.empty(M, x.dtype)
+    zero = np.zeros(1, x.dtype)[0]
     known, aside = np.empty(M, np.bool_), np.empty(M, np.bool_)
     for row in x:
         missing = 0
@@ -70,11 +72,11 @@ def mend(x: Array, precision: Array, limit: float, counts: Array) -> None:
         for taken in range(missing + (M - missing) // 2 + 1):
             worst, size, energy = -1, 0.0, 0.0
             for m in range(M):
-                total = 0 * z[0]
+                total = zero
                 for n in range(M):
                     total += precision[m, n] * z[n]
                 u[m] = total
-                energy += (z[m].conjugate() * total).real
+                energy += z[m].real * total.real + z[m].imag * total.imag
                 if not aside[m]:
                     residual = (total.real**2 + total.imag**2) / Q[m, m].real if known[m] else math.inf
                     if residual > size:
@@ -82,7 +84,8 @@ def mend(x: Array, precision: Array, limit: float, counts: Array) -> None:
             if taken >= missing:
                 left = M - taken
                 scaled = left + left * math.log(max(energy / max(left, 1), 1.0)) + limit
-                if (cost := spent + min(energy, scaled)) < least:
+                cost = spent + min(energy, scaled)
+                if cost < least:
                     least, struck = cost, taken - missing
                     for m in range(M):
                         row[m] = z[m]

@@ -76,3 +76,28 @@ def test_a_singular_covariance_is_enough_where_the_answer_is_unique():
 def test_bad_arguments_are_refused_with_their_cause(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+@pytest.mark.parametrize("metres", [0.7, 30.0])
+def test_a_near_source_is_a_spherical_wave(metres):
+    positions = np.random.default_rng(1).uniform(-0.4, 0.4, (5, 3))
+    theta, phi = np.radians([25, 40])
+    source = metres * np.array([np.sin(theta) * np.cos(phi), np.cos(theta) * np.cos(phi), np.sin(phi)])
+    d, array = np.linalg.norm(positions - source, axis=1), SensorArray(positions)
+    wanted = metres / d * np.exp(2j * np.pi * (metres - d) / 0.3)
+    np.testing.assert_allclose(array.steering(25, 0.3, elevation=40, range=metres), wanted, atol=1e-12)
+    np.testing.assert_allclose(array.delays(25, 343, elevation=40, range=metres), (d - metres) / 343, atol=1e-15)
+    constraint = Constraint.direction(array, 25, wavelength=0.3, elevation=40, range=metres)
+    assert np.vdot(constraint.quiescent, wanted) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("metres", [None, 0.9])
+def test_derivative_constraints_follow_elevation_and_range(metres):
+    array, place = (
+        SensorArray(np.random.default_rng(2).uniform(-0.4, 0.4, (8, 3))),
+        {"elevation": 30, "range": metres},
+    )
+    C, step = Constraint.direction_derivative(array, 20, 3, 0.5, **place).C, 1e-3
+    a = array.steering(20 + np.degrees(step) * np.arange(-2, 3), 0.5, **place)
+    stencils = np.array([[0, -0.5, 0, 0.5, 0], [0, 1, -2, 1, 0], [-0.5, 1, 0, -1, 0.5]]) / step ** np.c_[[1, 2, 3]]
+    np.testing.assert_allclose(C, a @ stencils.T, rtol=1e-3)
