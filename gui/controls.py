@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-import html
-import math
-import re
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +10,6 @@ from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
     QHBoxLayout,
-    QLabel,
     QLineEdit,
     QPushButton,
     QSlider,
@@ -22,65 +17,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ..runtime import Parameter, Tunable
+from ..runtime import Tunable
 from ..workbench.settings import format_value, parse_value
+from . import theme
+from .knobs import Scale, caption, label_of, option_label, present_value
 
-_NOTCHES = 1000
-
-
-@dataclass(frozen=True)
-class Scale:
-    """Maps a slider's notches to values."""
-
-    low: float
-    high: float
-    log: bool
-    whole: bool
-
-    @classmethod
-    def of(cls, parameter: Parameter[Any], value: Any) -> Scale:
-        """The declared span; else the declared limits; else a range around the present value."""
-        around = value if isinstance(value, int | float) and value else 1.0
-        low = parameter.above if parameter.minimum is None else parameter.minimum
-        high = parameter.maximum
-        if parameter.span:
-            low, high = parameter.span
-        if parameter.log:
-            low = low if low is not None and low > 0 else min(abs(around), high or math.inf) / 100
-            high = max(abs(around), low) * 100 if high is None else high
-            if low == parameter.above:
-                low *= (high / low) ** (1 / _NOTCHES)
-        else:
-            reach = 4 * abs(around)
-            low = min(-reach, (high or 0) - reach) if low is None else low
-            high = max(reach, low + reach) if high is None else high
-            if low == parameter.above:
-                low += 1 if parameter.kind is int else (high - low) / _NOTCHES
-        return cls(low, high, parameter.log, parameter.kind is int)
-
-    @property
-    def notches(self) -> int:
-        return min(_NOTCHES, round(self.high - self.low)) if self.whole and not self.log else _NOTCHES
-
-    def value(self, notch: int) -> float:
-        """The value at a notch, with no more digits than the slider resolves."""
-        share = notch / (self.notches or 1)
-        if self.log:
-            exact = self.low * (self.high / self.low) ** share
-            grain = exact * math.log(self.high / self.low) / _NOTCHES
-        else:
-            exact, grain = self.low + (self.high - self.low) * share, (self.high - self.low) / _NOTCHES
-        rounded = round(exact, -math.floor(math.log10(grain or 1)))
-        inside = min(max(rounded, self.low), self.high)
-        return round(inside) if self.whole else inside
-
-    def notch(self, value: float) -> int:
-        value = min(max(value, self.low), self.high)
-        if self.high == self.low:
-            return 0
-        if self.log:
-            return round(self.notches * math.log(value / self.low) / math.log(self.high / self.low))
-        return round(self.notches * (value - self.low) / (self.high - self.low))
+__all__ = ["Control", "Scale", "caption"]
 
 
 class Control(QWidget):
@@ -101,12 +43,12 @@ class Control(QWidget):
         self.text: QLineEdit | None = None
         self.slider: QSlider | None = None
         self.words: dict[str, QPushButton] = {}
-        self.refusal = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
+        self.refusal = theme.label(wordWrap=True)
         self.refusal.setObjectName("refusal")
         self._shown = getattr(owner, name)
         self._options = [*self.parameter.words, *self.parameter.choices]
         self._scale = Scale.of(self.parameter, self._number(self._shown))
-        self.setToolTip(f"<p>{html.escape(self.parameter.doc)}</p>" if self.parameter.doc else "")
+        self.setToolTip(theme.tip(f"{self.parameter.doc}\nIts name in Python and --set: {name}".strip()))
         self._build()
         self._show()
 
@@ -127,6 +69,8 @@ class Control(QWidget):
         typing = self.text and self.text.hasFocus() and self.text.isModified()
         if getattr(self.owner, self.parameter.name) is not self._shown and not typing:
             self._show()
+        elif self._word:
+            self._show_present_value()
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         """The wheel scrolls the panel; it turns only a widget that has been clicked."""
@@ -141,25 +85,25 @@ class Control(QWidget):
         column.setSpacing(2)
         column.addLayout(row)
         row.setSpacing(4)
-        title = caption(parameter.name) + (f" ({parameter.unit})" if parameter.unit else "")
+        title = label_of(parameter)
         numeric = parameter.kind in (int, float, complex) and not parameter.choices
         if parameter.kind is bool:
-            self.box = QCheckBox(title)
+            self.box = QCheckBox(title.replace("&", "&&"))
             self.box.clicked.connect(self.submit)
             row.addWidget(self.box)
         else:
-            row.addWidget(QLabel(title, wordWrap=numeric), int(numeric))
+            row.addWidget(theme.label(title, wordWrap=numeric), int(numeric))
         # Beside a number a word is a mode, and gets a button. Beside anything else the words are presets.
         if self._options and not numeric and not self.box:
             self.menu = QComboBox(minimumContentsLength=8, placeholderText="other")
             self.menu.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-            self.menu.addItems([str(option) for option in self._options])
+            self.menu.addItems([option_label(parameter, option) for option in self._options])
             self.menu.activated.connect(self._chosen)
             row.addStretch(1)
             row.addWidget(self.menu, 100)
             self.menu.setMaximumWidth(150)
         for word in parameter.words if numeric else ():
-            button = self.words[word] = QPushButton(word)
+            button = self.words[word] = QPushButton(word.replace("&", "&&"))
             button.setObjectName("word")
             button.setCheckable(True)
             button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
@@ -193,7 +137,11 @@ class Control(QWidget):
         self.submit(self._scale.value(notch))
 
     def _toggled(self, word: str, on: bool) -> None:
-        self.submit(word if on or not self.slider else self._scale.value(self.slider.value()))
+        """Leaving "auto" keeps the value that it had reached."""
+        if on or not self.slider:
+            self.submit(word)
+        else:
+            self.submit(self._present or self._scale.value(self.slider.value()))
 
     def _typed(self) -> None:
         if not self.text or not self.text.isModified():
@@ -223,7 +171,7 @@ class Control(QWidget):
 
     def _show(self) -> None:
         value = self._shown = getattr(self.owner, self.parameter.name)
-        word = value if isinstance(value, str) and value in self.words else None
+        word = self._word
         self.refusal.hide()
         if self.box:
             self.box.setChecked(value)
@@ -247,9 +195,23 @@ class Control(QWidget):
             if self.slider.property("idle") != bool(word):
                 self.slider.setProperty("idle", bool(word))
                 self.slider.style().polish(self.slider)
+        if word:
+            self._show_present_value()
 
+    def _show_present_value(self) -> None:
+        """In grey, as it is no setting: in the empty box, and by the slider's place."""
+        value = self._present
+        if self.text:
+            self.text.setPlaceholderText("" if value is None else f"{value:.3g}")
+        if self.slider and value is not None and not self.slider.isSliderDown():
+            with QSignalBlocker(self.slider):
+                self.slider.setValue(self._scale.notch(value))
 
-def caption(name: str) -> str:
-    """An attribute's name as a label."""
-    words = re.sub(r"(?<=[a-z]{3})(?=\d+$)", " ", name).replace("_", " ")
-    return words[:1].upper() + words[1:]
+    @property
+    def _word(self) -> str | None:
+        return self._shown if isinstance(self._shown, str) and self._shown in self.words else None
+
+    @property
+    def _present(self) -> float | None:
+        value = present_value(self.owner, self.parameter.name)
+        return float(f"{value:.3g}") if value is not None and np.isfinite(value) else None

@@ -22,14 +22,27 @@ from PySide6.QtWidgets import (
     QWidgetAction,
 )
 
+from .. import blocks
 from ..blocks import Scope
+from ..blocks.sinks.scopes.palette import algorithm_colour
 from ..blocks.sinks.scopes.picture import Picture
 from ..blocks.sinks.scopes.saving import save_pictures
 from ..formats.safety import replacing
+from ..runtime import Port
 from . import theme
 from .panel import Form
 from .plots.view import PictureView
 
+SCOPE_KINDS: dict[str, type[blocks.Scope]] = {
+    "time": blocks.TimeScope,
+    "spectrum": blocks.SpectrumScope,
+    "waterfall": blocks.Waterfall,
+    "constellation": blocks.Constellation,
+    "histogram": blocks.Histogram,
+    "learning curve": blocks.LearningCurve,
+    "weights": blocks.WeightScope,
+    "number": blocks.Readout,
+}
 _FORMATS = {"PNG picture (*.png)": "png", "CSV numbers (*.csv)": "csv", "PDF (*.pdf)": "pdf", "SVG (*.svg)": "svg"}
 _REST = 4  # A scope waits this many times as long as its last picture took, so a costly one drops frames.
 _GLANCE = 0.2  # Seconds between pictures of a scope with no new samples, and between changes of its numbers.
@@ -42,7 +55,7 @@ class _Title(QLabel):
         super().__init__(words, textFormat=Qt.TextFormat.PlainText)
         self._words = words
         self.setObjectName("title")
-        self.setToolTip(words)
+        self.setToolTip(theme.tip(words))
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
 
     def sizeHint(self) -> QSize:
@@ -217,6 +230,20 @@ class ScopeCard(Card):
         if words != self.trouble.text():
             self.trouble.setText(words)
             self.trouble.setVisible(bool(words))
+
+
+def watcher(port: Port, kind: str = "") -> Scope:
+    """A scope of one of `SCOPE_KINDS`, to attach to an output. By default it suits the stream."""
+    kind = kind or usual_kind(port)
+    name = str(port) if len(port.block.outputs) > 1 else port.block.name
+    title = name if kind == "time" else f"{name} {kind}"
+    # An algorithm's name gives the curve its colour.
+    inputs = {"inputs": name} if algorithm_colour(name) and kind != "waterfall" else {}
+    return SCOPE_KINDS[kind](title=title, **inputs).named(title)  # type: ignore[arg-type]
+
+
+def usual_kind(port: Port) -> str:
+    return "weights" if port.key == "w" else "time"
 
 
 def save_image(image: QImage, path: Path) -> None:

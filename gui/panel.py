@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import html
-from inspect import getdoc, signature
+from inspect import getdoc
 
 from PySide6.QtCore import QSize, Qt, QTimer, Signal
-from PySide6.QtWidgets import QLabel, QLineEdit, QPushButton, QScrollArea, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QLineEdit, QPushButton, QScrollArea, QVBoxLayout, QWidget
 
-from ..blocks import AdaptiveFilter, Scope
+from ..blocks import Scope
 from ..runtime import Block, Flowgraph, Tunable
 from . import theme
-from .controls import Control, caption
+from .controls import Control
+from .knobs import action_label, buttons_of, caption, controls_of, label_of, owners
 
 _AT_A_GLANCE = 10  # With more parameters than this, sections start folded and there is a search box.
 
@@ -24,18 +24,15 @@ class Form(QWidget):
     def __init__(self, owner: Tunable) -> None:
         super().__init__()
         self.owner = owner
-        parameters = list(owner.parameters().items())
-        if isinstance(owner, Block):  # Inherited settings are declared first, but the sliders matter most.
-            parameters.sort(key=lambda item: (item[1].kind is object, item[1].kind is bool, not item[1].log))
-        self.controls = {name: Control(owner, name) for name, _ in parameters}
-        self.buttons = {name: QPushButton(caption(name)) for name in buttons_of(owner)}
-        self.refusal = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
+        self.controls = {name: Control(owner, name) for name in controls_of(owner)}
+        self.buttons = {name: QPushButton(action_label(name)) for name in buttons_of(owner)}
+        self.refusal = theme.label(wordWrap=True)
         self.refusal.setObjectName("refusal")
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 2, 0, 10)
         column.setSpacing(7)
         for name, button in self.buttons.items():
-            button.setToolTip(html.escape((getdoc(getattr(owner, name)) or "").partition("\n")[0]))
+            button.setToolTip(theme.tip((getdoc(getattr(owner, name)) or "").partition("\n")[0]))
             button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
             button.clicked.connect(lambda _=False, name=name: self._act(name))
         for control in self.controls.values():
@@ -55,7 +52,7 @@ class Form(QWidget):
         try:
             getattr(self.owner, name)()
         except Exception as error:
-            self.refusal.setText(f"{caption(name)} failed: {error}")
+            self.refusal.setText(f"{action_label(name)} failed: {error}")
             self.refusal.show()
         else:
             self.refusal.hide()
@@ -92,9 +89,10 @@ class Section(QWidget):
 
     def narrow(self, words: str) -> None:
         """Show only what has these words in its full name; all of it if there are none."""
-        names = [*self.owner.parameters(), *buttons_of(self.owner)]
+        labels = {name: label_of(self.owner.parameters()[name]) for name in controls_of(self.owner)}
+        labels |= {name: action_label(name) for name in buttons_of(self.owner)}
         wanted = words.lower().replace(".", " ").split()
-        found = {name for name in names if all(word in f"{self.title} {name}".lower() for word in wanted)}
+        found = {name for name in labels if all(w in f"{self.title} {name} {labels[name]}".lower() for w in wanted)}
         self.setVisible(bool(found))
         if found and (wanted or self._form):
             for name, widget in (*self.form.controls.items(), *self.form.buttons.items()):
@@ -118,13 +116,10 @@ class Panel(QScrollArea):
     def __init__(self, graph: Flowgraph) -> None:
         super().__init__(widgetResizable=True)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        # A subgraph's own parameters are among the settings, though it is not among the blocks.
-        members = dict.fromkeys([*graph.blocks, *(owner for owner, _ in graph.settings().values())])
-        controls = graph.controls
-        blocks = sorted((member for member in members if member is not controls), key=_rank)
-        owners = [owner for owner in (controls, *blocks) if owner and (owner.parameters() or buttons_of(owner))]
+        controls, listed = graph.controls, owners(graph)
+        first_block = next((owner for owner in listed if owner is not controls), None)
         self.sections = {
-            owner: Section(owner, caption(graph.name) if owner is controls else owner.name) for owner in owners
+            owner: Section(owner, caption(graph.name) if owner is controls else owner.name) for owner in listed
         }
         self.search = QLineEdit(placeholderText="Find a parameter", clearButtonEnabled=True)
         self.search.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -140,9 +135,9 @@ class Panel(QScrollArea):
         for owner, section in self.sections.items():
             column.addWidget(section)
             section.edited.connect(self.edited)
-            shown += len(owner.parameters())
+            shown += len(controls_of(owner))
             plain = not controls and shown <= _AT_A_GLANCE and not isinstance(owner, Scope)
-            section.heading.setChecked(owner is owners[0] or owner is blocks[0] or plain)
+            section.heading.setChecked(owner is controls or owner is first_block or plain)
         column.addStretch()
         self.search.setVisible(shown > _AT_A_GLANCE)
         self.setWidget(sheet)
@@ -164,24 +159,3 @@ class Panel(QScrollArea):
     def _narrow(self, words: str) -> None:
         for section in self.sections.values():
             section.narrow(words)
-
-
-def _rank(owner: Tunable) -> tuple[bool, ...]:
-    """Filters come first, the robust ones before the others; scopes and blocks with nothing to turn come last."""
-    parameters = owner.parameters()
-    turnable = any(parameter.kind is not object for parameter in parameters.values())
-    return not isinstance(owner, AdaptiveFilter), "sigma" not in parameters, not turnable, isinstance(owner, Scope)
-
-
-def buttons_of(owner: Tunable) -> list[str]:
-    """The actions that need no argument. Every block has `reset`; it is offered where something is learned or kept."""
-    resettable = isinstance(owner, AdaptiveFilter | Scope) or getattr(type(owner), "reset", None) is not Block.reset
-    return [
-        name
-        for name in owner.actions()
-        if (name != "reset" or (resettable and (owner.parameters() or not isinstance(owner, Block))))
-        and all(
-            argument.default is not argument.empty or argument.kind in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD)
-            for argument in signature(getattr(owner, name)).parameters.values()
-        )
-    ]

@@ -9,9 +9,10 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from PySide6.QtCore import QCoreApplication, QEvent, QEventLoop, QSize, Qt, QTimer
+from PySide6.QtCore import QCoreApplication, QEvent, QEventLoop, QSize, QTimer
 from PySide6.QtWidgets import QApplication
 
+from . import theme
 from .display import display_problem
 from .docks import save_image
 from .transport import Transport
@@ -34,6 +35,8 @@ def run_window(
     """Do the work of `gui.show`."""
     ours = QApplication.instance() is None
     unseen = start_qt().platformName() == "offscreen"
+    if ours:
+        theme.use(dark=False)
     closes_itself = bool(screenshot) or (ours and unseen)  # Nobody could close it.
     window, loop = Window(transport, command, job), QEventLoop()
     window.resize(QSize(*size) if size else QSize(1280, 720) if screenshot else window.sizeHint())
@@ -45,7 +48,7 @@ def run_window(
     watch.timeout.connect(lambda: loop.quit() if interrupts or (closes_itself and transport.state in _OVER) else None)
     failed = True
     try:
-        with _catching_signals(interrupts.append), _switching_often():
+        with catching_signals(interrupts.append), switching_often():
             window.show()
             QApplication.processEvents()  # The window appears before any kernel begins to compile.
             transport.begin()
@@ -80,7 +83,6 @@ def start_qt() -> QApplication:
     # A problem that is left by now is a missing display, which a screenshot can do without.
     app = QApplication(["corrflow", *(["-platform", "offscreen"] if display_problem() else [])])
     app.setStyle("Fusion")
-    app.styleHints().setColorScheme(Qt.ColorScheme.Light)
     app.setQuitOnLastWindowClosed(False)
     return app
 
@@ -93,7 +95,7 @@ def _photograph(window: Window, path: Path) -> None:
 
 
 @contextlib.contextmanager
-def _catching_signals(caught: Callable[[int], None]) -> Iterator[None]:
+def catching_signals(caught: Callable[[int], None]) -> Iterator[None]:
     """Note Ctrl-C and a request to terminate. Raised inside one of Qt's callbacks, they would only be printed."""
     on_main = threading.current_thread() is threading.main_thread()
     numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if on_main and signal.getsignal(n) is not None]
@@ -106,7 +108,7 @@ def _catching_signals(caught: Callable[[int], None]) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _switching_often() -> Iterator[None]:
+def switching_often() -> Iterator[None]:
     before = sys.getswitchinterval()
     sys.setswitchinterval(min(before, _SWITCH_INTERVAL))
     try:

@@ -1,62 +1,49 @@
-"""The window's look. It is light on every desktop, so that a curve has the colour that it has in saved figures."""
+"""The window's look. It is light unless `use` says otherwise, so that curves look as they do in saved figures."""
 
 from __future__ import annotations
 
+import html
+from typing import Any
+
 from PySide6.QtCore import QPointF, QRectF, QSize, Qt
-from PySide6.QtGui import QColor, QFont, QIcon, QPainter, QPalette, QPen, QPixmap, QPolygonF
-from PySide6.QtWidgets import QToolButton
+from PySide6.QtGui import QColor, QFont, QGuiApplication, QIcon, QPainter, QPalette, QPen, QPixmap, QPolygonF
+from PySide6.QtWidgets import QLabel, QToolButton
 
-from ..workbench.diagram import FAINT, INK
+from ..workbench import diagram
 
-PAPER, DESK, LINE, GRID = "#ffffff", "#eef1f5", "#d3d9e1", "#e9ecf1"
-ACCENT, TINT, QUIET, ALARM = "#33475f", "#dde5ef", "#8793a3", "#b3261e"
-
-STYLE = f"""
-QWidget {{ color: {INK}; font-size: 12px; }}
-QMainWindow, QStatusBar {{ background: {DESK}; }}
-QMainWindow::separator {{ background: {DESK}; width: 8px; height: 8px; }}
-QMainWindow::separator:hover {{ background: {TINT}; }}
-QStatusBar::item {{ border: none; }}
-QStatusBar, QStatusBar QLabel, #faint {{ color: {FAINT}; }}
-QToolBar {{ background: {PAPER}; border: none; border-bottom: 1px solid {LINE}; padding: 4px 8px; spacing: 4px; }}
-QToolBar::separator {{ background: {LINE}; width: 1px; margin: 5px 6px; }}
-QToolButton {{ border: none; border-radius: 4px; padding: 4px 6px; background: transparent; }}
-QToolButton:hover, QToolButton:checked {{ background: {TINT}; }}
-QToolButton:disabled, QLabel:disabled, QPushButton:disabled {{ color: #a5aeba; }}
-QToolButton::menu-indicator {{ image: none; }}
-QPushButton {{ background: {DESK}; border: 1px solid {LINE}; border-radius: 4px; padding: 4px 8px; }}
-QPushButton:hover, QPushButton:focus {{ background: {TINT}; }}
-QPushButton:pressed, QPushButton:checked {{ background: {ACCENT}; border-color: {ACCENT}; color: {PAPER}; }}
-QPushButton#word {{ padding: 2px 6px; }}
-QLineEdit {{ background: {PAPER}; border: 1px solid {LINE}; border-radius: 4px; padding: 2px 4px; }}
-QComboBox, QSpinBox {{ background: {PAPER}; }}
-QLineEdit:focus {{ border-color: {ACCENT}; }}
-QLineEdit:read-only {{ background: {DESK}; color: {FAINT}; }}
-QSlider {{ min-height: 16px; }}
-QSlider::groove:horizontal {{ height: 4px; border-radius: 2px; background: {LINE}; }}
-QSlider::handle:horizontal {{ width: 14px; margin: -5px 0; border-radius: 7px; background: {ACCENT}; }}
-QSlider::handle:horizontal:focus {{ background: #0f1b2a; }}
-QSlider[idle="true"]::handle:horizontal {{ background: #b4bdc9; }}
-QScrollBar {{ background: transparent; }}
-QScrollBar:vertical {{ width: 8px; }}
-QScrollBar:horizontal {{ height: 8px; }}
-QScrollBar::handle {{ background: #b4bdc9; border-radius: 4px; min-width: 8px; min-height: 8px; }}
-QScrollBar::add-line, QScrollBar::sub-line {{ width: 0; height: 0; }}
-QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
-QScrollArea, QGraphicsView {{ border: none; background: {PAPER}; }}
-QTabBar::tab {{ background: {DESK}; color: {FAINT}; padding: 5px 10px; }}
-QTabBar::tab:selected {{ background: {PAPER}; color: {INK}; }}
-QToolTip {{ background: {PAPER}; border: 1px solid {LINE}; padding: 4px; }}
-#card, #titlebar {{ background: {PAPER}; }}
-#titlebar QToolButton {{ padding: 2px 5px; color: {FAINT}; }}
-#title {{ font-size: 13px; font-weight: 600; }}
-QPushButton#section {{ background: none; border: none; border-top: 1px solid {GRID}; border-radius: 0;
-    color: {INK}; font-weight: 600; padding: 7px 0; text-align: left; }}
-QPushButton#section:hover, QPushButton#section:focus {{ background: {DESK}; }}
-#refusal {{ color: {ALARM}; font-size: 11px; }}
-#banner {{ background: #fff4d6; }}
-#banner[alarm="true"] {{ background: #fde7e5; }}
-"""
+# Read these as `theme.INK` when a widget is made or painted, since `use` changes them.
+_LIGHT = (
+    diagram.INK,
+    diagram.FAINT,
+    "#ffffff",
+    "#eef1f5",
+    "#d3d9e1",
+    "#e9ecf1",
+    "#33475f",
+    "#dde5ef",
+    "#8793a3",
+    "#aeb7c3",
+    "#b3261e",
+    "#fff4d6",
+    "#fde7e5",
+)
+_DARK = (
+    "#e6eaf0",
+    "#a4afbd",
+    "#1e232b",
+    "#14181e",
+    "#434d5b",
+    "#2c333e",
+    "#9dbbe0",
+    "#323e4e",
+    "#8793a3",
+    "#626d7c",
+    "#ff8a80",
+    "#4a3f1c",
+    "#55211e",
+)
+INK, FAINT, PAPER, DESK, LINE, GRID, ACCENT, TINT, QUIET, DIM, ALARM, NOTICE, TROUBLE = _LIGHT
+DARK = False
 
 # Each icon is polygons or lines on a 16 by 16 grid.
 _SHAPES: dict[str, list[list[tuple[float, float]]]] = {
@@ -75,9 +62,35 @@ _STROKES: dict[str, list[list[tuple[float, float]]]] = {
 }
 
 
-def icon(name: str, colour: str = ACCENT) -> QIcon:
+def use(dark: bool) -> None:
+    """Choose the light or the dark look for the widgets that are made from now on."""
+    global INK, FAINT, PAPER, DESK, LINE, GRID, ACCENT, TINT, QUIET, DIM, ALARM, NOTICE, TROUBLE, DARK, STYLE
+    INK, FAINT, PAPER, DESK, LINE, GRID, ACCENT, TINT, QUIET, DIM, ALARM, NOTICE, TROUBLE = _DARK if dark else _LIGHT
+    DARK, STYLE = dark, _style()
+    QGuiApplication.styleHints().setColorScheme(Qt.ColorScheme.Dark if dark else Qt.ColorScheme.Light)
+
+
+def shade(colour: str) -> str:
+    """A curve's colour, lightened if it would be lost on dark paper."""
+    made = QColor(colour)
+    if DARK and made.lightnessF() < 0.62:
+        made = QColor.fromHslF(max(made.hslHueF(), 0), made.hslSaturationF(), 0.62)
+    return made.name()
+
+
+def tip(words: str) -> str:
+    """A tooltip that shows these words as they are. Qt would otherwise take any tags in them for markup."""
+    return f'<p style="white-space:pre-wrap">{html.escape(words)}</p>' if words else ""
+
+
+def label(words: str = "", **properties: Any) -> QLabel:
+    """A label that shows words as they are."""
+    return QLabel(words, textFormat=Qt.TextFormat.PlainText, **properties)
+
+
+def icon(name: str, colour: str = "") -> QIcon:
     """Icons are drawn, because a desktop may have no icon theme and a font no such symbols."""
-    pixmap = QPixmap(64, 64)
+    pixmap, colour = QPixmap(64, 64), colour or ACCENT
     pixmap.fill(Qt.GlobalColor.transparent)
     with QPainter(pixmap) as painter:
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
@@ -97,11 +110,11 @@ def icon(name: str, colour: str = ACCENT) -> QIcon:
 def button(words: str, picture: str = "") -> QToolButton:
     """A flat button. With an icon, its words become its tip."""
     made = QToolButton()
-    made.setText(words)
+    made.setText(words.replace("&", "&&"))
     if picture:
         made.setIcon(icon(picture, QUIET))
         made.setIconSize(QSize(12, 12))
-        made.setToolTip(words)
+        made.setToolTip(tip(words))
     return made
 
 
@@ -117,3 +130,58 @@ def palette() -> QPalette:
     made.setColor(QPalette.ColorRole.Highlight, QColor(ACCENT))
     made.setColor(QPalette.ColorRole.PlaceholderText, QColor(FAINT))
     return made
+
+
+def _style() -> str:
+    return f"""
+QWidget {{ color: {INK}; font-size: 12px; }}
+QMainWindow, QStatusBar {{ background: {DESK}; }}
+QMainWindow::separator {{ background: {DESK}; width: 8px; height: 8px; }}
+QMainWindow::separator:hover {{ background: {TINT}; }}
+QStatusBar::item {{ border: none; }}
+QStatusBar, QStatusBar QLabel, #faint {{ color: {FAINT}; }}
+QToolBar {{ background: {PAPER}; border: none; border-bottom: 1px solid {LINE}; padding: 4px 8px; spacing: 4px; }}
+QToolBar::separator {{ background: {LINE}; width: 1px; margin: 5px 6px; }}
+QToolButton {{ border: none; border-radius: 4px; padding: 4px 6px; background: transparent; }}
+QToolButton:hover, QToolButton:checked {{ background: {TINT}; }}
+QToolButton:disabled, QLabel:disabled, QPushButton:disabled {{ color: {DIM}; }}
+QToolButton::menu-indicator {{ image: none; }}
+QPushButton {{ background: {DESK}; border: 1px solid {LINE}; border-radius: 4px; padding: 4px 8px; }}
+QPushButton:hover, QPushButton:focus {{ background: {TINT}; }}
+QPushButton:pressed, QPushButton:checked {{ background: {ACCENT}; border-color: {ACCENT}; color: {PAPER}; }}
+QPushButton#word {{ padding: 2px 6px; }}
+QLineEdit {{ background: {PAPER}; border: 1px solid {LINE}; border-radius: 4px; padding: 2px 4px; }}
+QComboBox, QSpinBox {{ background: {PAPER}; }}
+QLineEdit:focus {{ border-color: {ACCENT}; }}
+QLineEdit:read-only {{ background: {DESK}; color: {FAINT}; }}
+QSlider {{ min-height: 16px; }}
+QSlider::groove:horizontal {{ height: 4px; border-radius: 2px; background: {LINE}; }}
+QSlider::handle:horizontal {{ width: 14px; margin: -5px 0; border-radius: 7px; background: {ACCENT}; }}
+QSlider::handle:horizontal:focus {{ background: {INK}; }}
+QSlider[idle="true"]::handle:horizontal {{ background: {DIM}; }}
+QScrollBar {{ background: transparent; }}
+QScrollBar:vertical {{ width: 8px; }}
+QScrollBar:horizontal {{ height: 8px; }}
+QScrollBar::handle {{ background: {DIM}; border-radius: 4px; min-width: 8px; min-height: 8px; }}
+QScrollBar::add-line, QScrollBar::sub-line {{ width: 0; height: 0; }}
+QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
+QScrollArea, QGraphicsView {{ border: none; background: {PAPER}; }}
+QTabBar::tab {{ background: {DESK}; color: {FAINT}; padding: 5px 10px; }}
+QTabBar::tab:selected {{ background: {PAPER}; color: {INK}; }}
+QMenu {{ background: {PAPER}; }}
+QMenu::item:selected {{ background: {TINT}; }}
+#about {{ background: {PAPER}; font-size: 13px; padding: 7px 14px; border-bottom: 1px solid {LINE}; }}
+QToolTip {{ background: {PAPER}; border: 1px solid {LINE}; padding: 4px; }}
+#card, #titlebar {{ background: {PAPER}; }}
+#titlebar QToolButton {{ padding: 2px 5px; color: {FAINT}; }}
+#title {{ font-size: 13px; font-weight: 600; }}
+QPushButton#section {{ background: none; border: none; border-top: 1px solid {GRID}; border-radius: 0;
+    color: {INK}; font-weight: 600; padding: 7px 0; text-align: left; }}
+QPushButton#section:hover, QPushButton#section:focus {{ background: {DESK}; }}
+#refusal {{ color: {ALARM}; font-size: 11px; }}
+#banner {{ background: {NOTICE}; }}
+#banner[alarm="true"] {{ background: {TROUBLE}; }}
+"""
+
+
+STYLE = _style()

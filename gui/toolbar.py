@@ -16,7 +16,7 @@ _SPEEDS = [lead * 10.0**power for power in range(7) for lead in (1, 2, 5)]
 
 
 class Toolbar(QToolBar):
-    """Run or pause, step, reset and speed. The window adds its own actions after them.
+    """Run or pause, restart, advance and speed. The window adds its own actions after them.
 
     Args:
         repeatable: whether the graph may be run again from its start.
@@ -31,10 +31,10 @@ class Toolbar(QToolBar):
         self._state: State | None = None
         self.run = self.add("Pause", "Run or pause", ["Space"], self._toggle, "pause")
         self.widgetForAction(self.run).setMinimumWidth(self.widgetForAction(self.run).sizeHint().width())
-        self.reset = self.add("Reset", "Start again with the present settings", ["R"], transport.reset, "reset")
-        self.step = self.add("Step", "Advance by the samples shown, and pause", ["S", "."], self._step, "step")
+        self.reset = self.add("Restart", "Start again with the present settings", ["R"], transport.reset, "reset")
+        self.step = self.add("Advance", "Advance by the samples shown, and pause", ["S", "."], self._step, "step")
         self.stride = QSpinBox(minimum=1, maximum=1_000_000, value=10)
-        self.stride.setToolTip("Samples in one step")
+        self.stride.setToolTip("How many samples Advance lets through")
         self.stride.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.stride.editingFinished.connect(self.stride.clearFocus)
         self.stride.setFixedWidth(70)
@@ -78,7 +78,8 @@ class Toolbar(QToolBar):
         """An action with a button too."""
         action = self.shortcut(words, keys, job)
         action.setText(title)
-        action.setToolTip(f"{words} ({action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)})")
+        key = action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)
+        action.setToolTip(theme.tip(f"{words} ({key})"))
         if icon:
             action.setIcon(theme.icon(icon))
         self.addAction(action)

@@ -113,7 +113,7 @@ class Transport:
         self.pause()
         return (
             f"Paused to save memory: {total >> 20} MiB of an endless stream is now kept by {', '.join(kept)}. "
-            "Run carries on to twice that, and Reset empties it. A Head block or a number of samples ends the stream."
+            "Run carries on to twice that, and Restart empties it. A Head block or a number of samples ends the stream."
         )
 
     def fit_frames(self) -> None:

@@ -12,28 +12,17 @@ from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QApplication, QLabel, QMainWindow, QMenu, QMessageBox, QToolButton, QVBoxLayout, QWidget
 
 from .. import blocks
-from ..blocks.sinks.scopes.palette import algorithm_colour
 from ..runtime import Block, BlockError, GraphError, Port
 from . import theme
 from .command import CommandLine
 from .desk import Desk
 from .diagram import DiagramView
-from .docks import Card, ScopeCard
+from .docks import SCOPE_KINDS, Card, ScopeCard, usual_kind, watcher
 from .panel import Panel
 from .status import Banner, Progress
 from .toolbar import Toolbar
 from .transport import Transport
 
-SCOPE_KINDS: dict[str, type[blocks.Scope]] = {
-    "time": blocks.TimeScope,
-    "spectrum": blocks.SpectrumScope,
-    "waterfall": blocks.Waterfall,
-    "constellation": blocks.Constellation,
-    "histogram": blocks.Histogram,
-    "learning curve": blocks.LearningCurve,
-    "weights": blocks.WeightScope,
-    "number": blocks.Readout,
-}
 _FRAME_MS = 33
 _FRAMES_A_GLANCE = 8  # Text, controls and the diagram are looked over once in this many frames.
 _MESSAGE_MS = 8000
@@ -87,15 +76,11 @@ class Window(QMainWindow):
 
     def watch(self, port: Port, kind: str = "") -> ScopeCard | None:
         """Open a scope of one of `SCOPE_KINDS` on an output, or say why not. By default it suits the stream."""
-        kind = kind or ("weights" if port.key == "w" else "time")
+        kind = kind or usual_kind(port)
         if card := self._watching.get((port, kind)):
             self.desk.bring_up(card)
             return card
-        name = str(port) if len(port.block.outputs) > 1 else port.block.name
-        title = name if kind == "time" else f"{name} {kind}"
-        # An algorithm's name gives the curve its colour.
-        inputs = {"inputs": name} if algorithm_colour(name) and kind != "waterfall" else {}
-        scope = SCOPE_KINDS[kind](title=title, **inputs).named(title)  # type: ignore[arg-type]
+        scope = watcher(port, kind)
         try:
             self.graph.attach(port, scope)
         except GraphError as error:
@@ -106,7 +91,7 @@ class Window(QMainWindow):
         self.scopes.append(card)
         self.desk.add(card)
         if self.isVisible() and self.transport.state != "running":
-            self.say(f"{title} will show the samples that pass from now on")
+            self.say(f"{scope.title} will show the samples that pass from now on")
         return card
 
     def copy_command(self) -> None:
@@ -221,6 +206,9 @@ class Window(QMainWindow):
         column = QVBoxLayout(centre)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(0)
+        self.about = theme.label(self.graph.about, wordWrap=True, objectName="about")
+        column.addWidget(self.about)
+        self.about.setVisible(bool(self.graph.about))
         column.addWidget(self.banner)
         column.addWidget(self.desk, 1)
         self.setCentralWidget(centre)
@@ -287,7 +275,9 @@ class Window(QMainWindow):
             (" or ".join(key.toString(QKeySequence.SequenceFormat.NativeText) for key in a.shortcuts()), a.whatsThis())
             for a in self.toolbar.shortcuts
         ]
-        table = "".join(f"<tr><td><nobr><b>{html.escape(keys)}</b></nobr><td><nobr>{job}</nobr>" for keys, job in rows)
+        table = "".join(
+            f"<tr><td><nobr><b>{html.escape(keys)}</b></nobr><td><nobr>{html.escape(job)}</nobr>" for keys, job in rows
+        )
         box = QMessageBox(self, text=f'<table cellpadding="3">{table}</table>')
         box.setWindowTitle("Keyboard shortcuts")
         box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)

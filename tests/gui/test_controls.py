@@ -61,7 +61,7 @@ def test_each_kind_of_control_changes_the_data(qtbot, bench):
     assert output() == -8
     qtbot.mouseClick(form.buttons["centre"], LEFT)
     assert output() == -9
-    assert "shift" not in form.buttons and form.controls["constraint"].text.isReadOnly()
+    assert "shift" not in form.buttons and "constraint" not in form.controls
 
 
 def test_a_log_slider_moves_by_ratios(qtbot, bench):

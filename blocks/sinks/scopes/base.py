@@ -13,7 +13,7 @@ from ....runtime.stream import whole
 from .memory import Window
 from .palette import colours
 from .picture import DIVERGED, Axis, Curve, Marker, Picture, Style
-from .saving import save_scopes
+from .saving import png_of, save_scopes
 
 Inputs = int | str | Sequence[str | Block]
 
@@ -111,6 +111,10 @@ class Scope(Sink):
         with self.guard:
             frames = [window.read() for window in self._windows] or [np.zeros(0)] * len(self.inputs)
         return dict(zip(self.inputs, frames, strict=True))
+
+    def _repr_png_(self) -> bytes:
+        """The picture, for a notebook."""
+        return png_of([self.picture()])
 
     def _resize(self, size: int) -> None:
         with self.guard:

@@ -48,6 +48,7 @@ class Curve:
             "rings", open circles, for a reference; "steps", a level centred on each x.
         note: a condition to show beside the name, such as "diverged".
         shift: added to x for display only, so that curves at the same places stand side by side.
+        band: a lower and an upper y for each x, shaded in saved pictures.
     """
 
     name: str
@@ -57,6 +58,7 @@ class Curve:
     style: Style = "line"
     note: str = ""
     shift: float = 0.0
+    band: tuple[Frame, Frame] | None = None
 
     @property
     def label(self) -> str:
@@ -69,6 +71,7 @@ class Marker:
 
     Attributes:
         move: if given, the marker can be dragged. It is called with the new position, and may raise ValueError.
+        faint: it only explains the curves, so it is pale, and its label gives way to the others.
     """
 
     label: str
@@ -76,6 +79,7 @@ class Marker:
     colour: str = REFERENCE
     axis: Literal["x", "y"] = "x"
     move: Callable[[float], None] | None = None
+    faint: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +119,7 @@ class Picture:
     Attributes:
         polar: x is an angle in degrees, clockwise from the top, and y is the radius; both axes have limits.
         square: one unit is as long on x as on y.
+        caption: a line of explanation under the plot.
     """
 
     title: str
@@ -126,6 +131,7 @@ class Picture:
     readings: tuple[Reading, ...] = ()
     polar: bool = False
     square: bool = False
+    caption: str = ""
 
     def for_display(self, points: int) -> Picture:
         """The same picture with about `points` points to a line at most, and only values that are safe to draw."""
@@ -136,10 +142,15 @@ class Picture:
             low, high = axis.limits[0] - beyond, axis.limits[1] + beyond
         curves = []
         for curve in self.curves:
-            x, y = _drawable(curve.x + curve.shift, -_LARGEST, _LARGEST), _drawable(curve.y, low, high)
-            if curve.style in ("line", "dashed"):
+            x = _drawable(curve.x + curve.shift if curve.shift else curve.x, -_LARGEST, _LARGEST)
+            y, band = _drawable(curve.y, low, high), curve.band
+            if band:
+                band = _drawable(band[0], low, high), _drawable(band[1], low, high)
+            elif curve.style in ("line", "dashed"):
                 x, y = thin(x, y, points)
-            curves.append(replace(curve, x=x, y=y, shift=0.0))
+            curves.append(
+                curve if x is curve.x and y is curve.y and not band else replace(curve, x=x, y=y, shift=0.0, band=band)
+            )
         image = self.image and replace(self.image, values=_drawable(self.image.values, -_LARGEST, _LARGEST))
         return replace(self, y=axis, curves=tuple(curves), image=image)
 
