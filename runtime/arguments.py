@@ -48,7 +48,7 @@ def kept(value: Any) -> Any:
         return {key: kept(item) for key, item in value.items()}
     if isinstance(value, np.ndarray):
         return np.array(value) if value.nbytes <= _MOST_BYTES else Unkept("large array", value)
-    if isinstance(value, _VALUES) or _is_record(kind):
+    if isinstance(value, _VALUES) or _is_record(kind) or (kind is type and value.__module__ in ("numpy", "builtins")):
         return value
     return Unkept(kind.__name__, value)
 

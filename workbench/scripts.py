@@ -7,6 +7,7 @@ import inspect
 import sys
 import traceback
 import types
+import weakref
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ from .settings import SettingError, missing_arguments
 
 _MODULE = "__corrflow_script__"
 _USUAL_NAMES = ("graph", "flowgraph", "build", "build_graph", "make_graph")
+
+_FILES: weakref.WeakKeyDictionary[type, str] = weakref.WeakKeyDictionary()  # Of the classes that scripts defined.
 
 Target = Flowgraph | Callable[..., Any]
 
@@ -63,7 +66,12 @@ class Script:
         module = types.ModuleType("__main__" if as_main else _MODULE)
         module.__file__ = self._file
         sys.modules[module.__name__] = module  # Dataclasses and pickle look a class's module up.
-        exec(compile(self._source, self._file, "exec", dont_inherit=True), vars(module))
+        try:
+            exec(compile(self._source, self._file, "exec", dont_inherit=True), vars(module))
+        finally:
+            for value in list(vars(module).values()):
+                if inspect.isclass(value) and value.__module__ == module.__name__ and value not in _FILES:
+                    _FILES[value] = self._file
         return vars(module)
 
     @property
@@ -135,3 +143,14 @@ class Script:
         steps = traceback.walk_tb(error.__traceback__) if error else ()
         lines = [line for frame, line in steps if frame.f_code.co_filename == self._file]
         return f"{self.path}, line {lines[-1]}" if lines else None
+
+
+def script_of(thing: Any) -> Path | None:
+    """The file of a class or a function that a script defined, and whose module therefore has no name to import."""
+    if (module := getattr(thing, "__module__", None)) not in (_MODULE, "__main__"):
+        return None
+    if inspect.isclass(thing):
+        file = _FILES.get(thing) or getattr(sys.modules.get(module), "__file__", None)
+    else:
+        file = getattr(inspect.unwrap(thing), "__globals__", {}).get("__file__")
+    return Path(file).resolve() if file and file.endswith(".py") else None
