@@ -10,7 +10,7 @@ from PySide6.QtGui import QColor, QPainter, QPainterPath, QPainterPathStroker, Q
 from PySide6.QtWidgets import QGraphicsPathItem, QGraphicsScene, QGraphicsSimpleTextItem, QGraphicsView
 
 from ..runtime import Flowgraph, Port
-from ..workbench.diagram import SHARE, WIRE, Box, Diagram, Text, Wire, stream_words, time_shares
+from ..workbench.diagram import FILLS, SHARE, WIRE, Box, Diagram, Text, Wire, stream_words, time_shares
 from . import theme
 
 _LEGIBLE, _LARGEST = 0.62, 1.25  # Fitting stays between these scales; what is still too large scrolls.
@@ -45,7 +45,6 @@ class DiagramView(QGraphicsView):
         """Show the shares of the time, or in their place a word for each block that is in trouble."""
         shares = time_shares(self._recent_seconds())
         for box, (outline, label) in self._boxes.items():
-            assert box.block
             name = box.block.name
             text = box.share_text(shares.get(name, 0))
             words = troubled.get(name) or (text.words if shares else "")
@@ -139,7 +138,7 @@ class DiagramView(QGraphicsView):
 
     def _draw_box(self, box: Box) -> tuple[QGraphicsPathItem, QGraphicsSimpleTextItem]:
         shape = _rounded(QRectF(box.x, box.y, box.width, box.height))
-        outline = self._scene.addPath(shape, QPen(QColor(WIRE), 0.8), QColor(box.fill))
+        outline = self._scene.addPath(shape, QPen(QColor(WIRE), 0.8), QColor(FILLS[box.role]))
         outline.setToolTip((type(box.block).__doc__ or "").partition("\n")[0])
         for text in box.texts():
             self._draw_text(text)

@@ -29,9 +29,10 @@ class Parameter(Generic[T]):
         unit: such as "Hz" or "deg".
         log: whether a slider should be logarithmic.
         span: the range that a slider covers, where the limits are wider than is useful.
-        choices: the only values allowed.
+        choices: the only values allowed. A mapping gives each the words that the window shows for it.
         words: words that are accepted beside numbers, such as "auto".
         kind: bool, int, float, complex, str, or object for anything else; by default the type of `default`.
+        label: its name in the window; by default the attribute's name.
     """
 
     name: str
@@ -47,13 +48,15 @@ class Parameter(Generic[T]):
         unit: str = "",
         log: bool = False,
         span: tuple[float, float] | None = None,
-        choices: Sequence[Any] = (),
+        choices: Sequence[Any] | Mapping[Any, str] = (),
         words: Sequence[str] = (),
         kind: type | None = None,
+        label: str = "",
     ) -> None:
         self.default, self.doc, self.unit, self.log, self.span = default, doc, unit, log, span
         self.minimum, self.maximum, self.above = minimum, maximum, above
         self.choices, self.words = tuple(choices), tuple(words)
+        self.label, self.captions = label, dict(choices) if isinstance(choices, Mapping) else {}
         self._others = "".join(f" or {word!r}" for word in self.words)
         if kind is None and isinstance(default, str) and default in self.words:
             kind = float

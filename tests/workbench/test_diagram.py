@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from corrflow import blocks, flowgraphs
 from corrflow.runtime import Flowgraph
-from corrflow.workbench.diagram import Diagram
+from corrflow.workbench.diagram import Diagram, diagram_figure
 
 
 def check_layout(graph):
@@ -52,3 +52,13 @@ def test_the_saved_diagram_has_types_rates_and_shares(tmp_path):
         assert f"<!-- {words} -->" in text
     with pytest.raises(ValueError, match=r"\.png, \.pdf or \.svg"):
         flowgraphs.save_diagram(graph, tmp_path / "graph.txt")
+
+
+def test_an_unfinished_graph_is_drawn_without_types_and_a_loop_needs_no_delay():
+    add, graph = blocks.Add(3), Flowgraph()
+    assert diagram_figure(graph).axes
+    graph.connect(blocks.VectorSource([1.0]), add, blocks.Gain(0.5), add[1])
+    diagram = Diagram(graph)
+    assert [box.column for box in diagram.boxes] == [0, 1, 2]
+    assert [(len(wire.arrows), wire.texts) for wire in diagram.wires] == [(1, [])] * 3
+    assert "Gain" in [text.get_text() for text in diagram_figure(graph).axes[0].texts]
