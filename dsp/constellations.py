@@ -28,6 +28,14 @@ def constellation(modulation: str | ArrayLike) -> Array:
     return frozen(points / np.sqrt(np.mean(np.abs(points) ** 2)))
 
 
+def psk_points(modulation: str) -> Array:
+    """The points of a modulation whose carrier the M-th power recovers."""
+    points = constellation(modulation) if isinstance(modulation, str) else np.zeros(0)
+    if not 0 < len(points) <= 16 or np.ptp(np.abs(points)) > 1e-9:
+        raise ValueError(f"the modulation must be bpsk, qpsk, 8psk or 16psk, not {modulation!r:.60}")
+    return points
+
+
 def _grid(order: int) -> Array:
     """A square; or, where the order is not one, a larger square with its corners cut off."""
     side = math.isqrt(order)

@@ -111,7 +111,7 @@ class Node(Unit):
             return False
         tags = self.pass_tags(start + (1 if self.waiting else n), self.reads) if tagged else ()
         if tagged and self.waiting:  # Only a frame that starts at a tag shows which output follows it.
-            n = int(min(start + n, *(buffer.next_tag() for buffer in self.reads))) - start
+            n = max(1, int(min(start + n, *(buffer.next_tag() for buffer in self.reads))) - start)
         # This path runs for every frame of every block, so it spends as few Python calls as it can.
         frames = []
         for inlet in self.inlets:

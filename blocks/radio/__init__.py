@@ -1,0 +1,1 @@
+"""Modems: pulses, synchronisation, bits, channels and equalisers."""

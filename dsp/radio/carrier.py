@@ -1,0 +1,266 @@
+"""The carrier of M-ary phase-shift keying. The M-th power strips the data, and leaves a line at M times the carrier."""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+import numpy as np
+
+from ..checks import Array, frozen
+from ..jit import inline, kernel
+from .following import Follower, PhaseTrack
+
+_CELLS = 32  # To a symbol rate, in the search for the band.
+_BAND = 0.7  # Half the band that is kept, in symbol rates.
+_LOOK_AHEAD = 4  # Spectra that are seen before a frequency is settled.
+# What a path pays, in units of the noise's RMS value in a bin: for each bin that it moves, and for a jump to anywhere.
+_SLIDE, _JUMP = 0.125, 4.0
+_FARTHEST_SLIDE = 15
+
+
+class CarrierPhase(Follower):
+    """Turns symbols on to their points (Viterbi and Viterbi). It reads every `sps`-th sample, and turns them all."""
+
+    def __init__(self, points: Array, window: int, sps: int) -> None:
+        super().__init__(hop=sps * (2 * max(round(window / 64), 1)), reach=15)
+        self._order, self._sps, self._track = len(points), sps, PhaseTrack(15, favour=0.5)
+        self._sign = np.sign((complex(points[0]) ** len(points)).real)
+
+    def measure(self, line: Array) -> Array:
+        return self._sign * _stripped_sums(frozen(line[:: self._sps].copy()), self._order, self.hop // self._sps)
+
+    def estimate(self, rows: Array) -> Array:
+        return self._track(rows) / self._order
+
+    def correct(self, first: int, estimates: Array) -> Array:
+        out, slopes = self.between(first, estimates).copy(), np.diff(estimates) / self.hop
+        _turn_back(out, self.hop, estimates, slopes, np.zeros(len(slopes)))
+        return out
+
+
+class CarrierFrequency(Follower):
+    """Shifts a pulse train to zero frequency, from spectra of `window` symbols that overlap by half.
+
+    Each spectrum's shape gives the band roughly, so that the noise outside it is kept from the M-th power. The line is
+    then followed from spectrum to spectrum by the Viterbi algorithm: it may slide cheaply, as Doppler makes it, and
+    jump at a price, as a new burst does.
+
+    Attributes:
+        offset: the newest estimate, in cycles a sample.
+    """
+
+    def __init__(self, order: int, sps: float, window: int, reach: float) -> None:
+        from scipy import fft
+
+        hop = fft.next_fast_len(round(window * sps / 2), real=True)
+        super().__init__(hop, _LOOK_AHEAD, 2 * hop)
+        self._order, self._phase, self.offset = order, 0.0, 0.0
+        rate = self.width / sps  # The symbol rate, in bins.
+        self._cell = max(round(rate / _CELLS), 1)
+        self._shape = _passband(np.arange(-(edge := int(_BAND * rate / self._cell)), edge + 1) * self._cell / rate)
+        self._band = _passband(np.arange(-int(_BAND * rate), int(_BAND * rate) + 1) / rate)
+        self._centres = math.ceil(reach * rate / self._cell)
+        size = 2 * fft.next_fast_len(max(order // 4, 1) * window)
+        # A Hann window, whose alternating sign puts zero frequency in the middle of the spectrum.
+        self._taper = (np.sin(np.pi * np.arange(size) / size) ** 2 * (-1) ** np.arange(size)).astype(np.float32)
+        # The line has weaker twins at multiples of the symbol rate from it; the band's centre tells them apart.
+        self._prior = (1 / (1 + ((np.arange(size) - size // 2) / rate) ** 2)).astype(np.float32)
+        self._scores = np.zeros(2 * math.ceil(order * reach * rate) + 1, np.float32)
+
+    def measure(self, line: Array) -> Array:
+        from scipy import fft
+
+        spectra = fft.fft(_scaled(frozen(line), self.hop), overwrite_x=True)
+        bands = np.zeros((len(spectra), len(self._taper)), np.complex64)
+        centres = _cut_bands(spectra, self._cell, self._centres, self._shape, self._band, bands)
+        pulses = fft.ifft(bands, overwrite_x=True)
+        _strip(pulses, self._order, self._taper)
+        return _advance(fft.fft(pulses, overwrite_x=True), self._order * centres, self._prior, self._scores)
+
+    def estimate(self, rows: Array) -> Array:
+        return _trace_back(rows, self.reach)
+
+    def correct(self, first: int, estimates: Array) -> Array:
+        bins, strengths = estimates.T
+        starts, ends = bins[:-1], bins[1:]
+        # A jump is the edge of a burst, and the samples round it belong to whichever side has a signal.
+        stronger = np.where(strengths[:-1] > strengths[1:], starts, ends)
+        jumps = np.abs(ends - starts) > _FARTHEST_SLIDE + 1
+        starts, ends = (np.where(jumps, stronger, side) / (self._order * self.width) for side in (starts, ends))
+        phases = np.cumsum([self._phase, *((starts + ends) * (self.hop / 2))])
+        self._phase, self.offset = phases[-1], float(ends[-1])
+        out = self.between(first, estimates).copy()
+        _turn_back(out, self.hop, phases, starts, (ends - starts) / self.hop)
+        return out
+
+
+def _passband(f: Array) -> Array:
+    """The root-raised-cosine response that ends at ±_BAND, at frequencies in symbol rates."""
+    return np.cos(np.pi / 2 * np.clip((np.abs(f) - (1 - _BAND)) / (2 * _BAND - 1), 0, 1)).astype(np.float32)
+
+
+@inline
+def _larger(a: float, b: float) -> float:
+    return a if a > b else b
+
+
+@inline
+def _stripped(real: float, imag: float, order: int, tiny: float) -> tuple[float, float]:
+    """|x|²·exp(j·order·arg x), for an order of 2, 4, 8 or 16. A higher power of |x| would favour the noise."""
+    inverse = type(real)(1) / (real * real + imag * imag + tiny)
+    real, imag = real * real - imag * imag, (real + real) * imag
+    for least in (4, 8, 16):
+        if order >= least:
+            real, imag = (real * real - imag * imag) * inverse, (real + real) * imag * inverse
+    return real, imag
+
+
+@kernel
+def _stripped_sums(x: Array, order: int, hop: int) -> Array:
+    rows = np.zeros((len(x) // hop, 2))
+    for k in range(len(rows)):
+        for value in x[k * hop : (k + 1) * hop]:
+            real, imag = _stripped(np.float64(value.real), np.float64(value.imag), order, 1e-300)
+            rows[k, 0] += real
+            rows[k, 1] += imag
+    return rows
+
+
+@kernel
+def _strip(rows: Array, order: int, taper: Array) -> None:
+    for k in range(len(rows)):
+        parts = rows[k].view(np.float32)
+        for i in range(len(taper)):
+            real, imag = _stripped(parts[2 * i], parts[2 * i + 1], order, np.float32(1e-30))
+            parts[2 * i], parts[2 * i + 1] = real * taper[i], imag * taper[i]
+
+
+@kernel
+def _turn_back(x: Array, hop: int, phases: Array, slopes: Array, bends: Array) -> None:
+    """Sample i of hop k loses phases[k] + slopes[k]·i + bends[k]·i²/2 turns."""
+    for k in range(len(slopes)):
+        turn = cmath.rect(1.0, -2 * np.pi * (phases[k] - np.rint(phases[k])))
+        step = cmath.rect(1.0, -2 * np.pi * (slopes[k] + bends[k] / 2))
+        bend = cmath.rect(1.0, -2 * np.pi * bends[k]) if bends[k] else 1 + 0j
+        values = x[k * hop : (k + 1) * hop]
+        for i in range(len(values)):
+            values[i] *= turn
+            turn *= step
+            step *= bend
+
+
+@kernel
+def _scaled(line: Array, hop: int) -> Array:
+    """Each stretch of two hops at unit energy, so that single precision serves at any level."""
+    values = line.view(line.real.dtype)
+    rows = np.empty((len(line) // hop - 1, 4 * hop), np.float32)
+    for k in range(len(rows)):
+        stretch, energy = values[2 * k * hop :], 1e-300
+        for i in range(4 * hop):
+            energy += np.float64(stretch[i]) ** 2
+        scale = 1 / math.sqrt(energy)
+        for i in range(4 * hop):
+            rows[k, i] = stretch[i] * scale
+    return rows.view(np.complex64)
+
+
+@kernel
+def _cut_bands(spectra: Array, cell: int, farthest: int, shape: Array, band: Array, bands: Array) -> Array:
+    """Filter each spectrum round the centre at which its magnitude best matches `shape`, and return those centres."""
+    size, cells = spectra.shape[1], 2 * farthest + len(shape)
+    half = (cells // 2 + 1) * cell + len(band) // 2
+    near, sizes = np.empty(2 * half + 1, np.complex64), np.empty(cells * cell, np.float32)
+    pooled, centres = np.empty(cells, np.float32), np.empty(len(spectra), np.int64)
+    for k in range(len(spectra)):
+        done = 0
+        while done < len(near):  # The spectrum is periodic, and may be needed more than once round.
+            source, target = spectra[k, (done - half) % size :], near[done:]
+            for i in range(min(len(source), len(target))):
+                target[i] = source[i]
+            done += len(source)
+        parts = near[half - len(sizes) // 2 :].view(np.float32)
+        for i in range(len(sizes)):
+            sizes[i] = np.sqrt(parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1])
+        for c in range(cells):
+            pooled[c] = 0
+        for i in range(cell):
+            for c in range(cells):
+                pooled[c] += sizes[np.uint64(c * cell + i)]
+        best, centre = np.float32(0), 0
+        for c in range(2 * farthest + 1):
+            match, under = np.float32(0), pooled[c:]
+            for i in range(len(shape)):
+                match += shape[i] * under[i]
+            if match > best:
+                best, centre = match, (c - farthest) * cell
+        centres[k], kept = centre, near[half + centre - len(band) // 2 :]
+        for i in range(len(band)):
+            bands[k, i - len(band) // 2] = complex(kept[i].real * band[i], kept[i].imag * band[i])
+    return centres
+
+
+@kernel
+def _advance(spectra: Array, centres: Array, prior: Array, scores: Array) -> Array:
+    """The Viterbi algorithm's forward pass. For each spectrum it returns each bin's evidence and best score.
+
+    Scores count from that of a jump from the leading bin, so they lie between 0 and _JUMP.
+    """
+    size, states = spectra.shape[1], len(scores)
+    rows = np.zeros((len(spectra), 2, states), np.float32)
+    sizes, margin = np.empty(size, np.float32), _FARTHEST_SLIDE
+    padded = np.zeros(states + 2 * margin, np.float32)
+    for k in range(len(spectra)):
+        parts, evidence, total = spectra[k].view(np.float32), rows[k, 0], np.float32(0)
+        for i in range(size):
+            sizes[i] = np.sqrt(parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1])
+            total += sizes[i]
+        scale = np.float32(size / (total + 1e-30))
+        lowest = states // 2 + centres[k] - size // 2
+        skipped = max(0, -lowest)
+        target, source, weights = evidence[lowest + skipped : lowest + size], sizes[skipped:], prior[skipped:]
+        for i in range(len(target)):
+            target[i] = source[i] * weights[i] * scale
+        shift = 1
+        while shift <= _FARTHEST_SLIDE:  # Slides of 1, 2, 4 and 8 add up to any length.
+            price, below, above = np.float32(_SLIDE * shift), padded[margin - shift :], padded[margin + shift :]
+            for i in range(states):
+                padded[margin + i] = scores[i] - price
+            for i in range(states):
+                scores[i] = _larger(scores[i], _larger(below[i], above[i]))
+            shift *= 2
+        for i in range(states):
+            scores[i] += evidence[i]
+        top = np.int32(scores.view(np.int32).max()).view(np.float32)  # Integers sort alike, and in vectors.
+        for i in range(states):
+            scores[i] = rows[k, 1, i] = _larger(scores[i] - top + np.float32(_JUMP), np.float32(0))
+    return rows
+
+
+@kernel
+def _trace_back(rows: Array, reach: int) -> Array:
+    """For each spectrum, the bin (between bins, by a parabola) and the evidence on the best path `reach` spectra on."""
+    states = rows.shape[2]
+    leaders = np.empty(len(rows), np.int64)
+    for k in range(reach, len(rows)):
+        leaders[k] = states // 2  # In silence all bins tie, and the middle one changes nothing.
+        if rows[k, 1, states // 2] < _JUMP:
+            for i in range(states):
+                if rows[k, 1, i] >= _JUMP:
+                    leaders[k] = i
+                    break
+    found = np.empty((len(rows) - 2 * reach, 2))
+    for k in range(reach, len(rows) - reach):
+        state = leaders[k + reach]
+        for earlier in range(k + reach - 1, k - 1, -1):
+            best, source = 0.0, leaders[earlier]
+            for i in range(max(state - _FARTHEST_SLIDE, 0), min(state + _FARTHEST_SLIDE + 1, states)):
+                score = rows[earlier, 1, i] - _SLIDE * abs(i - state)
+                if score > best:
+                    best, source = score, i
+            state = source
+        below, peak, above = rows[k, 0, max(state - 1, 0)], rows[k, 0, state], rows[k, 0, min(state + 1, states - 1)]
+        # Under a Hann window this ratio is exactly a lone line's distance from the bin.
+        found[k - reach, 0] = state - states // 2 + 2 * (above - below) / (below + 2 * peak + above + 1e-30)
+        found[k - reach, 1] = peak
+    return found
