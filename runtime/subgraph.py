@@ -36,7 +36,7 @@ class Subgraph(Block):
     _alone: tuple[Flowgraph, list[_Feed | None], list[_Collect]] | None = None
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        self = super().__new__(cls)
+        self = super().__new__(cls, *args, **kwargs)
         self._wiring = Wiring()
         return self
 
@@ -87,6 +87,8 @@ class Subgraph(Block):
             if feed is not None and frame is not None:
                 feed.rest, feed.endless = np.concatenate([feed.rest, frame]), not last
         graph.run(samples=max(len(feed.rest) for feed in feeds if feed))
+        if last:  # That graph has ended; the next call starts a new stream.
+            self._alone = None
         return self._driver.package({name: sink.take() for name, sink in zip(self.outputs, sinks, strict=True)})
 
     def _announce(self, name: str) -> None:

@@ -57,7 +57,9 @@ class ImpulseBlanker(Staged):
         array([1., 0., 1.])
     """
 
-    threshold = Parameter(3.5, "How many times the median is an impulse.", minimum=1, maximum=1e100, log=True, span=(1, 1e3))
+    threshold = Parameter(
+        3.5, "How many times the median is an impulse.", minimum=1, maximum=1e100, log=True, span=(1, 1e3)
+    )
     _blanked = 0
 
     def __init__(self, threshold: float = 3.5, window: int = 64, *, bridge: bool = False) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from ...dsp.checks import number
 from ...runtime import Subgraph
 from .gain_control import AGC, ImpulseBlanker
 from .shaping import MatchedFilter
@@ -38,7 +39,7 @@ class PSKReceiver(Subgraph):
     """
 
     def __init__(self, modulation: str, sps: float, rolloff: float = 0.35, *, out_sps: int = 1) -> None:
-        sps = samples_a_symbol(sps)
+        sps, rolloff = samples_a_symbol(sps), number("rolloff", rolloff, 0, 1)
         self.blanker = ImpulseBlanker(window=round(16 * sps), bridge=True)
         self.frequency = CoarseFrequency(modulation, sps)
         self.matched = MatchedFilter(sps, rolloff, span=8 if rolloff >= 0.3 else 16, out_sps=4)

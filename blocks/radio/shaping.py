@@ -15,7 +15,7 @@ class _RootRaisedCosine(Staged):
 
     def __init__(self, sps_in: float, sps_out: float, rolloff: float, span: int) -> None:
         self._sps, self._rolloff, self._span = sps_in, number("rolloff", rolloff, 0, 1), count("span", span, 2, 256)
-        self.rate_ratio = (Fraction(sps_out) / Fraction(sps_in)).limit_denominator(10**9)
+        self.rate_ratio = Fraction(sps_out).limit_denominator(10**9) / Fraction(sps_in).limit_denominator(10**9)
 
     def _new_stage(self) -> Stage:
         sps = self._sps

@@ -15,7 +15,7 @@ _MOST_SPS = 10_000
 
 
 class Staged(Block):
-    """A block that hands one channel to a stage of `dsp.radio`. A NaN or an infinity counts as zero, and is reported."""
+    """A block that hands one channel to a stage of `dsp.radio`. A NaN or an infinity counts as zero, and is noted."""
 
     _gives_complex = False
     _skipped = 0
@@ -38,10 +38,10 @@ class Staged(Block):
             x = np.where(sound, x, 0)
         return self._run(x, False)
 
-    def flush(self) -> Frame:
+    def flush(self) -> Frame | None:
         out = self._run(self._out.zeros(0), True)
         self._begin()
-        return out
+        return out if len(out) else None
 
     def report(self) -> dict[str, Any]:
         return {"skipped": self._skipped} if self._skipped else {}
@@ -60,6 +60,13 @@ def one_channel(x: Stream) -> Stream:
     if x.width > 1:
         raise ValueError("it takes one channel; pick one with blocks.Select, and give I and Q as one complex stream")
     return x.replace(channels=None)
+
+
+def real_stream(x: Stream, what: str) -> Stream:
+    """The stream itself, or a ValueError if it is complex."""
+    if x.is_complex:
+        raise ValueError(f"it takes {what} as a real stream, not a complex one")
+    return x
 
 
 def samples_a_symbol(sps: float, name: str = "sps") -> float:

@@ -97,7 +97,7 @@ class SymbolSync(Staged):
     def _run(self, x: Frame, last: bool) -> Frame:
         out = self._stage(x if self._sps == GRID else self._to_grid(x, last), last)
         if len(out):
-            self._driver.origins.append(self._first + (self._stage.times / GRID + 0.5 / self._out_sps) * self._sps)
+            self.place_outputs(self._first + (self._stage.times / GRID + 0.5 / self._out_sps) * self._sps)
         return out
 
 

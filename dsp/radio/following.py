@@ -69,10 +69,7 @@ class Follower:
         hop, reach, before = self.hop, self.reach, self.width // 2
         self.samples.add(x)
         done, self.ended = max(self._estimates.end - 1, 0), last
-        if last:
-            due = -(-self.samples.end // hop)
-        else:
-            due = (self.samples.end + before - self.width) // hop - reach
+        due = -(-self.samples.end // hop) if last else (self.samples.end + before - self.width) // hop - reach
         out = x[:0]
         if due > done:
             line = self.samples.read(self._measured.end * hop - before, (due + reach) * hop - before + self.width)

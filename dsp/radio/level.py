@@ -81,7 +81,11 @@ def _amplify(parts: Array, gains: Array, hop: int) -> None:
     width = parts.shape[1]
     ramp = (np.arange(hop * width) // width) / hop
     for k in range(len(gains) - 1):
-        values, gain, rise = parts.reshape(-1)[k * hop * width : (k + 1) * hop * width], gains[k], gains[k + 1] - gains[k]
+        values, gain, rise = (
+            parts.reshape(-1)[k * hop * width : (k + 1) * hop * width],
+            gains[k],
+            gains[k + 1] - gains[k],
+        )
         for i in range(len(values)):
             values[i] *= gain + rise * ramp[i]
 

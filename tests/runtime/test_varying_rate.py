@@ -26,7 +26,7 @@ class LatePositives(Block):
 
     def give(self, n):
         (values, positions), self.held = self.held[:n].T, self.held[n:]
-        self._driver.origins.append(positions)
+        self.place_outputs(positions)
         return values
 
 
@@ -51,7 +51,7 @@ def test_a_block_that_holds_samples_says_where_its_outputs_come_from(frame):
 def test_a_wrong_count_of_positions_is_an_error():
     class Miscounted(LatePositives):
         def give(self, n):
-            self._driver.origins.append([0])
+            self.place_outputs([0])
             return super().give(n)
 
     with pytest.raises(BlockError, match="positions for 10 samples"):
