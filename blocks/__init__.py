@@ -17,6 +17,7 @@ from .basic.meters import MSD, SINR, ErrorPower
 from .basic.per_sample import SampleBlock
 from .basic.timing import Delay, Head, Skip
 from .filters.fixed import FIR, IIR, MovingAverage
+from .filters.polynomial import Polynomial
 from .filters.rates import Decimate, Interpolate, Resample
 from .filters.stft import ISTFT, STFT
 from .noise.background import GaussianSource, NoiseSource
@@ -99,6 +100,7 @@ __all__ = [
     "Multiply",
     "NoiseSource",
     "NullSink",
+    "Polynomial",
     "Readout",
     "Real",
     "Repair",
