@@ -11,6 +11,7 @@ from typing import Any
 
 # An old module, and the modules that now hold its names. A package's row serves its modules too, unless they have one.
 MOVED = {
+    "blocks.adaptive.settings": "blocks.adaptive.weighted",
     "blocks.arithmetic": "blocks.basic.arithmetic",
     "blocks.channels": "blocks.basic.channels",
     "blocks.coefficients": "blocks.basic.coefficients",

@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from .driver import Driver
 from .errors import GraphError
@@ -30,10 +30,16 @@ _LIBRARY = __name__.partition(".")[0] + "."
 
 
 class State(Generic[T]):
-    """An attribute that starts as a copy of `initial`, and returns to it on `reset()`."""
+    """An attribute that starts as a copy of `initial`, and returns to it on `reset()`.
 
-    def __init__(self, initial: T) -> None:
-        self.initial = initial
+    Args:
+        per_weight: in an adaptive filter, it has one value for each weight, and each starts as `initial`.
+        dtype: the type that a filter's rule sees. By default a number is a float, and one for each weight has the
+            weights' type.
+    """
+
+    def __init__(self, initial: T, *, per_weight: bool = False, dtype: DTypeLike | None = None) -> None:
+        self.initial, self.per_weight, self.dtype = initial, per_weight, dtype
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name

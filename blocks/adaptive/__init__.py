@@ -1,5 +1,7 @@
 """The constrained adaptive filters."""
 
+import inspect
+
 from .affine import CAP, CAPMCC
 from .archive import PathLike, read_state
 from .base import AdaptiveFilter, DivergenceError
@@ -25,9 +27,19 @@ FILTERS: dict[str, type[AdaptiveFilter]] = {
 }
 
 
-def load_filter(path: PathLike) -> AdaptiveFilter:
-    """The filter that `save` wrote to this file, ready to carry on exactly where it stopped."""
+def load_filter(path: PathLike, kind: type[AdaptiveFilter] | None = None) -> AdaptiveFilter:
+    """The filter that `save` wrote to this file, ready to carry on exactly where it stopped.
+
+    Args:
+        kind: its class, if that is your own. A file holds no code, and nothing is imported for it.
+    """
     saved = read_state(path)
-    if saved.kind.lower() not in FILTERS:
+    if kind is None and saved.settings.get("own"):
+        advice = f"a file holds no code, so give the class too, as in load_filter(path, {saved.kind})"
+        raise ValueError(f"{path}: it holds the state of a filter of your own, {saved.kind}; {advice}")
+    if kind is None and saved.kind.lower() not in FILTERS:
         raise ValueError(f"{path}: it holds the state of a {saved.kind} filter; make one, and call its load()")
-    return rebuild(FILTERS[saved.kind.lower()], saved)
+    kind = kind or FILTERS[saved.kind.lower()]
+    if "constraint" not in (keywords := inspect.signature(kind).parameters) or "taps" not in keywords:
+        raise ValueError(f"{path}: {kind.__name__} has a constructor of its own; make one, and call its load()")
+    return rebuild(kind, saved)

@@ -7,18 +7,21 @@ from typing import Unpack
 from ...dsp.adaptive.affine import AffineProjection
 from ...dsp.constraints import Constraint
 from ...runtime.stream import whole
-from . import settings
-from .base import AdaptiveFilter, Options, Setting
+from . import weighted
+from .base import Options
+from .gradient import CMCC
+from .weighted import Setting, Weighted
 
 _HIGHEST_ORDER = 64
 
 
-class _Affine(AdaptiveFilter):
+class _Affine(Weighted):
     _engine_type = AffineProjection
-    _fixed_settings = (*AdaptiveFilter._fixed_settings, "order")
+    _tuning = ("step",)
+    _fixed_settings = (*Weighted._fixed_settings, "order")
     most_weights = 2**16
 
-    step = settings.step("The step η, stable below 2.", span=(1e-4, 1))
+    step = weighted.step("The step η, stable below 2.", span=(1e-4, 1))
 
     def __init__(
         self, taps: int, step: Setting, order: int, delta: Setting, constraint: Constraint | None, options: Options
@@ -90,7 +93,8 @@ class CAPMCC(_Affine):
         array([0.5, 1. , 0.5])
     """
 
-    sigma, shape = settings.sigma(), settings.shape()
+    sigma, shape = weighted.sigma(), weighted.shape()
+    weighting = staticmethod(CMCC.weighting)
 
     def __init__(
         self,

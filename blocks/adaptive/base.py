@@ -1,4 +1,4 @@
-"""What the six adaptive filters have in common: ports, weights, the constraint, and what goes wrong."""
+"""What all adaptive filters have in common: ports, weights, the constraint, and what goes wrong."""
 
 from __future__ import annotations
 
@@ -8,25 +8,25 @@ import numbers
 from collections.abc import Callable
 from concurrent.futures import Future
 from fractions import Fraction
-from typing import Any, ClassVar, Literal, Self, TypedDict, TypeVar
+from typing import Any, ClassVar, Self, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...dsp.adaptive.custom import OwnUpdate
 from ...dsp.adaptive.engine import Engine
 from ...dsp.constraints import Constraint
-from ...runtime import Block, Frame, Parameter, Stream
+from ...runtime import Block, Frame, Parameter, State, Stream
 from ...runtime.stream import whole
 from . import saving
 from .archive import PathLike, read_state, write_state
+from .hook import Hook, with_keywords
 
 T = TypeVar("T")
-Setting = float | Literal["auto"]
 
 MOST_CHANNELS = 4096
 _WORK_A_FRAME = 2**28  # About a tenth of a second.
 _OWN = ("name", "taps", "every", "on_divergence")  # The public attributes that the class does not declare.
-_ENGINE_SETTINGS = frozenset(inspect.signature(Engine.configure).parameters)
 
 
 class Options(TypedDict, total=False):
@@ -52,12 +52,16 @@ class DivergenceError(ArithmeticError):
 
 
 class AdaptiveFilter(Block):
-    """The base of the six adaptive filters, which learn weights w that make y follow d while Cᴴw = f.
+    """The base of the adaptive filters, which learn weights w that make y follow d while Cᴴw = f.
 
     y = wᴴx, e = d − y
 
     The regressor x is the newest `taps` samples of every channel, newest first and channels within a tap, with zeros
     before the start. It has M = taps × channels values.
+
+    A subclass gives its rule as a static method `update(w, x, e, ...)`, which changes w in place and is followed by
+    w ← Pw + q. A subclass of `CLMS`, `CAP` or `CRLS` gives `weighting(error, ...)`, which turns |e| into g(e). Further
+    arguments are named after a `Parameter` or a `State` of the class, and get its value.
 
     Args:
         taps: samples of each channel in the regressor.
@@ -81,18 +85,40 @@ class AdaptiveFilter(Block):
     constraint: Parameter[Constraint | None] = Parameter(
         None, "The equations Cᴴw = f, or None. A change keeps what was learned."
     )
-    max_norm: Parameter[float | None] = Parameter(None, "A bound on ‖w‖, or None. The constraint still holds.")
+    max_norm: Parameter[float | None] = Parameter(
+        None, "A bound on ‖w‖, or None. The constraint still holds.", label="Largest weight norm"
+    )
     frozen = Parameter(False, "Hold the weights, and go on filtering.")
 
     most_weights: ClassVar[int] = 2**20
-    _engine_type: ClassVar[type[Engine]]
-    _fixed_settings: ClassVar[tuple[str, ...]] = ("taps", "delta", "every", "on_divergence")
+    _engine_type: ClassVar[type[Engine]] = OwnUpdate
+    _fixed_settings: ClassVar[tuple[str, ...]] = ("taps", "every", "on_divergence")
+    _hook_name: ClassVar[str] = "update"
+    _hook: ClassVar[Hook | None] = None
 
     order = 1
     _resumed = False  # The engine came from a file, and `setup` must keep it.
-    _delta: Setting
     _engine: Engine | None = None
     _first_weights: Frame | None = None
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        own, stray = vars(cls), {"update": "weighting", "weighting": "update"}[cls._hook_name]
+        if isinstance(own.get(stray), staticmethod):
+            raise TypeError(
+                f"{cls.__name__}.{stray} would never be called: a weighting belongs on a subclass of CLMS, CAP or "
+                "CRLS, and an update on a subclass of AdaptiveFilter"
+            )
+        for name, member in own.items():
+            taken = name in cls._fixed_settings or not isinstance(
+                getattr(super(cls, cls), name, member), Parameter | State
+            )
+            if isinstance(member, Parameter | State) and taken:
+                raise TypeError(f"{cls.__name__}.{name} would hide the filter's own {name}; give it another name")
+        cls._hook = Hook(cls, cls._hook_name) if getattr(cls, cls._hook_name, None) else None
+        parameters = {name: member for name, member in own.items() if isinstance(member, Parameter)}
+        if parameters and "__init__" not in own and not cls._built_in():
+            cls.__init__ = with_keywords(cls.__init__, parameters)  # type: ignore[method-assign]
 
     def __init__(
         self,
@@ -103,27 +129,36 @@ class AdaptiveFilter(Block):
         max_norm: float | None = None,
         frozen: bool = False,
         on_divergence: str = "raise",
-        **unknown: Any,
+        **parameters: Any,
     ) -> None:
-        if unknown:
+        if unknown := [name for name in parameters if name not in self.parameters()]:
             known = [*list(inspect.signature(type(self)).parameters)[:-1], *Options.__annotations__]
-            raise TypeError(f"{self.name} has no setting {next(iter(unknown))!r}; it has: {', '.join(known)}")
-        if not hasattr(self, "_engine_type"):
-            raise TypeError("AdaptiveFilter is only a base class; use one of blocks.FILTERS, such as CMCC")
+            raise TypeError(f"{self.name} has no setting {unknown[0]!r}; it has: {', '.join(dict.fromkeys(known))}")
+        if self._engine_type is OwnUpdate and not self._hook:
+            advice = "give a subclass an update(w, x, e), or use one of blocks.FILTERS, such as CMCC"
+            raise TypeError(f"{self.name} is only a base class; {advice}")
         self.taps = whole(f"{self.name}'s taps", taps, minimum=1, maximum=self.most_weights)
         self.every = whole(f"{self.name}'s every", every, minimum=1, maximum=2**48)
         if on_divergence not in ("raise", "mark"):
             raise ValueError(f"{self.name}: on_divergence must be 'raise' or 'mark', not {on_divergence!r}")
         self.on_divergence = on_divergence
         self.constraint, self.max_norm, self.frozen = constraint, max_norm, frozen
+        for name, value in parameters.items():
+            setattr(self, name, value)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("taps", "order") and name in vars(self):
             raise AttributeError(f"{self.name}.{name} is not live; make a new filter to change it")
-        # A misspelt setting would do nothing. A user's subclass may keep whatever it likes.
-        if name[0] != "_" and name not in self._members() and name not in _OWN and type(self) is self._kind():
-            raise AttributeError(f"{self.name} has no setting {name!r}; it has: {', '.join(self.parameters())}")
         super().__setattr__(name, value)
+
+    def _new_attribute(self, name: str, setter: str) -> None:
+        if self._built_in() and name not in _OWN:
+            raise AttributeError(f"{self.name} has no setting {name!r}; it has: {', '.join(self.parameters())}")
+
+    @classmethod
+    def is_robust(cls) -> bool:
+        """Whether it has a `weighting`."""
+        return cls._hook is not None and cls._hook.name == "weighting"
 
     @property
     def weights(self) -> Frame:
@@ -172,13 +207,17 @@ class AdaptiveFilter(Block):
 
     @property
     def skipped(self) -> int:
-        """The updates left out because a NaN or an infinity was in d or in the regressor."""
+        """The updates left out because a NaN or an infinity was in d or the regressor, or came from a weighting."""
         return self._count("skipped")
 
     @property
     def outliers(self) -> int:
-        """The samples that the correntropy weighting cut to less than a tenth."""
+        """The samples that the weighting cut to less than a tenth."""
         return self._count("outliers")
+
+    def automatic(self) -> dict[str, float]:
+        """The present values of `step` and `sigma`, where they are on "auto" and samples have run."""
+        return {} if self._engine is None else self._engine.automatic()
 
     def save(self, path: PathLike) -> None:
         """Write the settings and the whole state to a file, from which `load` or `load_filter` resumes exactly."""
@@ -187,9 +226,7 @@ class AdaptiveFilter(Block):
     def load(self, path: PathLike) -> Self:
         """Take the state and the settings that a filter of this kind and size saved, but for its `every` and
         `on_divergence`. Returns this filter."""
-        saved = read_state(path)
-        saved.require_kind(self._kind().__name__)
-        other = saving.rebuild(self._kind(), saved)
+        other = saving.rebuild(self._kind(), read_state(path), self._kind()._bare)
         for name in ("taps", "order"):
             if (theirs := getattr(other, name)) != getattr(self, name):
                 raise ValueError(f"{path}: it has {name}={theirs}, but {self.name} has {name}={getattr(self, name)}")
@@ -228,7 +265,7 @@ class AdaptiveFilter(Block):
         assert self._engine is not None
         if name == "constraint" and self._applied[name] is not self._engine.constraint:
             self._engine.constrain(self._applied[name])
-        if name in ("step", "normalized"):
+        if name in ("step", "normalized") or (self._hook and not self._kind()._built_in() and name in self._hook.names):
             self._revive()
         self._configure(self._engine)
 
@@ -263,6 +300,7 @@ class AdaptiveFilter(Block):
                 raise ValueError(f"the saved state is for {Stream(engine.dtype, engine.channels)}; reset() drops it")
             return engine
         engine = self._engine_type(dtype, self.taps, x.width, self.order)
+        engine.rule = self._hook.rule(dtype) if self._hook else None
         engine.begin(constraint)
         if first is not None:
             engine.weights = first
@@ -270,16 +308,60 @@ class AdaptiveFilter(Block):
         return engine
 
     def work(self, x: Frame, d: Frame | None = None) -> tuple[Frame, Frame, Frame | None]:
-        assert self._engine is not None
-        every, self._resumed = self.every if self.connected("w") else 0, False
-        y, e, w = self._engine.run(x, d, every)
-        if self.on_divergence == "raise" and self.diverged:
-            raise self._divergence(x)
+        every = self.every if self.connected("w") else 0
+        y, e, w = self._begin_frame().run(x, d, every)
+        self._end_frame(x, self.position + len(x))
         return y, e, w if every else None
 
-    def _kind(self) -> type[AdaptiveFilter]:
-        """The one of the six classes that this filter is, or derives from."""
-        return next(kind for kind in type(self).__mro__ if kind.__module__.startswith(f"{__package__}."))
+    def _begin_frame(self) -> Engine:
+        """The engine, with the hook's present arguments."""
+        engine, self._resumed = self._engine, False
+        assert engine is not None
+        if self._hook:
+            self._values = self._hook.values(self, engine.dtype, engine.size)
+            engine.bind(self._values)
+        return engine
+
+    def _end_frame(self, x: Frame, end: int) -> None:
+        """Keep the hook's state, and raise what went wrong in the frame x, which ends at this position."""
+        assert self._engine is not None
+        if self._hook:
+            self._hook.keep(self, self._values)
+        if self.diverged:
+            sample = end - (self._count("count") - self._count("diverged_at"))
+            self._engine.check_rule(sample)
+            if self.on_divergence == "raise":
+                raise self._divergence(sample, x)
+
+    @classmethod
+    def _built_in(cls) -> bool:
+        return cls.__module__.startswith(f"{__package__}.")
+
+    @classmethod
+    def _kind(cls) -> type[AdaptiveFilter]:
+        """The class that a state file names: the last in the line of descent that changes how the filter learns."""
+        for kind in cls.__mro__:
+            declares = any(isinstance(member, Parameter) for member in vars(kind).values())
+            if issubclass(kind, AdaptiveFilter) and (
+                kind._built_in() or declares or _hook_of(kind) is not _hook_of(kind.__base__)
+            ):
+                return kind
+        return cls
+
+    @classmethod
+    def _bare(cls, **arguments: Any) -> Self:
+        """A filter made by the library's constructor alone, whatever a subclass's own may ask for."""
+        block = cls.__new__(cls)
+        next(kind for kind in cls.__mro__ if kind.__module__.startswith(f"{__package__}.")).__init__(block, **arguments)  # type: ignore[misc]
+        return block
+
+    @classmethod
+    def _rule_states(cls) -> list[str]:
+        return list(cls._hook.states) if cls._hook else []
+
+    def _present(self, name: str) -> Any:
+        """A parameter's value for the next frame."""
+        return self._applied[name] if name in self._applied else self.parameters()[name].default
 
     def _at_rest(self, job: Callable[[], T]) -> T:
         """The result of `job`, which runs as soon as no other thread is inside a frame."""
@@ -302,26 +384,16 @@ class AdaptiveFilter(Block):
             other._engine = engine
         self._applied.update(other._applied)
         self._newest.update(other._applied)
+        vars(self).update({name: getattr(other, name) for name in self._rule_states()})
         self._engine, self._resumed = other._engine, other._resumed
-        self._first_weights, self._delta = other._first_weights, other._delta
+        self._first_weights = other._first_weights
 
     def _configure(self, engine: Engine) -> None:
-        settings = {**self._applied, "delta": self._delta}
-        engine.configure(**{name: value for name, value in settings.items() if name in _ENGINE_SETTINGS})
+        engine.configure(frozen=self._present("frozen"), max_norm=self._present("max_norm"), **self._engine_settings())
 
-    def _take_delta(self, delta: Setting, zero_allowed: bool) -> None:
-        limit = "at least 0" if zero_allowed else "above 0"
-        if isinstance(delta, str) and delta == "auto":
-            self._delta = delta
-        elif isinstance(delta, numbers.Real) and (1e-300 <= float(delta) < math.inf or (zero_allowed and delta == 0)):
-            self._delta = float(delta)
-        else:
-            raise ValueError(f"{self.name}: delta must be a finite number {limit}, or 'auto', not {delta!r}")
-
-    @property
-    def delta(self) -> Setting:
-        """The regularisation δ, as given."""
-        return self._delta
+    def _engine_settings(self) -> dict[str, Any]:
+        """Hook: the keywords of `Engine.configure` that only its family has."""
+        return {}
 
     def _check_fit(self, what: str, values: Frame) -> None:
         """Refuse a constraint's matrix, or weights, that this filter cannot take."""
@@ -343,12 +415,15 @@ class AdaptiveFilter(Block):
     def _revive(self) -> None:
         if self._engine is not None and self.diverged:
             self._engine.revive()
+            for name in self._rule_states():
+                vars(self).pop(name, None)
 
-    def _divergence(self, x: Frame) -> DivergenceError:
+    def _divergence(self, sample: int, x: Frame) -> DivergenceError:
         assert self._engine is not None
-        sample = self.position + len(x) - (self._count("count") - self._count("diverged_at"))
         start = f"{self.name} diverged at sample {sample}"
-        if (given := self._applied.get("step", "auto")) == "auto":
+        if self._engine_type is OwnUpdate:
+            return DivergenceError(f"{start}: its update makes the error grow; try a smaller step", sample)
+        if (given := self._engine_settings().get("step", "auto")) == "auto":
             return DivergenceError(f"{start}: its output overflowed; bring x and d nearer to 1 in size", sample)
         step = float(f"{self._stable_step(self._engine, x):.1g}")
         advice = f"step={given:g} is too large for this input; try step={step:g} or step='auto'"
@@ -357,6 +432,10 @@ class AdaptiveFilter(Block):
     def _stable_step(self, engine: Engine, x: Frame) -> float:
         """Hook: a step well inside the stable range. This one is for the filters whose step is normalised."""
         return 0.5
+
+
+def _hook_of(kind: Any) -> Any:
+    return getattr(getattr(kind, "_hook", None), "function", None)
 
 
 def _check_norm(constraint: Constraint | None, max_norm: float | None) -> None:

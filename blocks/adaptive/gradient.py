@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Unpack
 
 import numpy as np
@@ -10,14 +11,16 @@ from ...dsp.adaptive.engine import Engine
 from ...dsp.adaptive.lms import LeastMeanSquares
 from ...dsp.constraints import Constraint
 from ...runtime import Frame, Parameter
-from . import settings
-from .base import AdaptiveFilter, Options, Setting
+from . import weighted
+from .base import Options
+from .weighted import Setting, Weighted
 
 
-class _Gradient(AdaptiveFilter):
+class _Gradient(Weighted):
     _engine_type = LeastMeanSquares
+    _tuning = ("step", "normalized")
 
-    step = settings.step("The step η.", span=(1e-5, 1))
+    step = weighted.step("The step η.", span=(1e-5, 1))
     normalized = Parameter(False, "Divide the step by ‖Px‖² + δ, so that any step below 2 is stable.")
 
     def _stable_step(self, engine: Engine, x: Frame) -> float:
@@ -90,7 +93,16 @@ class CMCC(_Gradient):
         array([0.5, 1. , 0.5])
     """
 
-    sigma, shape = settings.sigma(), settings.shape()
+    sigma, shape = weighted.sigma(), weighted.shape()
+
+    @staticmethod
+    def weighting(error: float, sigma: float, shape: float) -> float:
+        """g(e), where `error` is |e|. Once the exponential is below 1e-21, a sample counts for nothing."""
+        ratio = error**2 / sigma**2
+        if shape == 2:
+            return math.exp(-ratio / 2) if ratio < 100 else 0.0
+        slope = (ratio if ratio > 1e-12 else 1e-12) ** (shape / 2 - 1)  # A shape below 2 has a pole at e = 0.
+        return slope * math.exp(-ratio * slope / 2) if ratio * slope < 100 else 0.0
 
     def __init__(
         self,

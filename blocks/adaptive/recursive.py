@@ -7,16 +7,24 @@ from typing import Unpack
 from ...dsp.adaptive.recursive import RecursiveLeastSquares
 from ...dsp.constraints import Constraint
 from ...runtime import Parameter
-from . import settings
-from .base import AdaptiveFilter, Options, Setting
+from . import weighted
+from .base import Options
+from .gradient import CMCC
+from .weighted import Setting, Weighted
 
 
-class _Recursive(AdaptiveFilter):
+class _Recursive(Weighted):
     _engine_type = RecursiveLeastSquares
+    _tuning = ("forgetting",)
     most_weights = 4096
 
     forgetting = Parameter(
-        0.998, "λ: the memory is about 1/(1 − λ) samples, and 1 keeps all.", above=0, maximum=1, span=(0.9, 1)
+        0.998,
+        "λ: the memory is about 1/(1 − λ) samples, and 1 keeps all.",
+        above=0,
+        maximum=1,
+        span=(0.9, 1),
+        label="Forgetting factor",
     )
 
     def __init__(
@@ -88,7 +96,8 @@ class CRMCC(_Recursive):
         array([0.5, 1. , 0.5])
     """
 
-    sigma, shape = settings.sigma(), settings.shape()
+    sigma, shape = weighted.sigma(), weighted.shape()
+    weighting = staticmethod(CMCC.weighting)
 
     def __init__(
         self,

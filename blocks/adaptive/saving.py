@@ -1,8 +1,9 @@
-"""Between a state file and one of the six filters."""
+"""Between a state file and a filter. The file names a class, but only the caller can supply one."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -10,33 +11,44 @@ from ...dsp.constraints import Constraint
 from ...runtime import Frame, Stream
 from .archive import SavedState
 
-if TYPE_CHECKING:
-    from .base import AdaptiveFilter
-
-Filter = TypeVar("Filter", bound="AdaptiveFilter")
-
 # The basis and q are kept too: made again from C and f, they could differ in their last bits.
 _CONSTRAINT = ("C", "f", "basis", "quiescent")
 
 
-def contents(block: AdaptiveFilter) -> tuple[dict[str, Any], dict[str, Frame]]:
-    """The settings and a copy of the arrays that go into a filter's file."""
-    arguments = {name: block._applied[name] for name in block.parameters()}
+def contents(block: Any) -> tuple[dict[str, Any], dict[str, Frame]]:
+    """The settings and a copy of the arrays that go into an adaptive filter's file."""
+    arguments = {name: block._present(name) for name in block.parameters()}
     arguments |= {name: getattr(block, name) for name in block._fixed_settings}
     constraint, engine = arguments.pop("constraint"), block._engine
     arrays = {} if constraint is None else {f"constraint_{name}": getattr(constraint, name) for name in _CONSTRAINT}
+    for name, value in list(arguments.items()):
+        if not isinstance(value, bool | int | float | str | None):
+            arrays[f"parameter_{name}"] = _numbers(block, name, arguments.pop(name))
+    arrays |= {f"state_{name}": _numbers(block, name, getattr(block, name)) for name in block._rule_states()}
     if block._first_weights is not None:
         arrays["first_weights"] = block._first_weights
+    settings: dict[str, Any] = {"arguments": arguments} | ({} if block._kind()._built_in() else {"own": True})
     if engine is None or not block._count("count"):
-        return {"arguments": arguments}, arrays
+        return settings, arrays
     arrays |= {name: array.copy() for name, array in engine.arrays().items()}
-    return {"arguments": arguments, "dtype": engine.dtype.name, "channels": engine.channels}, arrays
+    return settings | {"dtype": engine.dtype.name, "channels": engine.channels}, arrays
 
 
-def rebuild(kind: type[Filter], saved: SavedState) -> Filter:
-    """A new filter that carries on where the saved one stopped."""
+def rebuild(kind: Any, saved: SavedState, make: Callable[..., Any] | None = None) -> Any:
+    """A new filter of this class that carries on where the saved one stopped. `make` stands in for the constructor."""
+    saved.require_kind(kind._kind().__name__)
+    parameters, states = _named(saved, "parameter_"), _named(saved, "state_")
     try:
-        block = kind(**saved.settings["arguments"], constraint=_constraint(saved))
+        arguments = {**saved.settings["arguments"], **parameters}
+        theirs, ours = (
+            {*arguments, *states, "constraint"},
+            {*kind.parameters(), *kind._fixed_settings, *kind._rule_states()},
+        )
+        if theirs != ours and saved.settings.get("own"):
+            odd = ", ".join(sorted(theirs ^ ours))
+            raise LookupError(f"{saved.path}: it was saved by another version of {saved.kind}, which differs in {odd}")
+        block = (make or kind)(**arguments, constraint=_constraint(saved))
+        vars(block).update({name: states[name] for name in kind._rule_states()})
         if "first_weights" in saved.arrays:
             block.weights = saved.arrays["first_weights"]
         if "dtype" not in saved.settings:
@@ -44,14 +56,26 @@ def rebuild(kind: type[Filter], saved: SavedState) -> Filter:
         block.setup(Stream(saved.settings["dtype"], saved.settings["channels"]), None)
     except KeyError as error:
         raise saved.damaged(f"it lacks {error}") from error
+    except LookupError as error:
+        raise ValueError(str(error)) from None
     except (TypeError, ValueError) as error:
         raise saved.damaged(error) from error
-    assert block._engine is not None
     saved.copy_into(block._engine.arrays())
     if not block._engine.is_sound():
         raise saved.damaged("it holds impossible values")
     block._resumed = True
     return block
+
+
+def _numbers(block: Any, name: str, value: Any) -> Frame:
+    if (array := np.array(value)).dtype.kind not in "biufc":
+        raise ValueError(f"{block.name}.{name} is a {type(value).__name__}; a state file holds only numbers and text")
+    return array
+
+
+def _named(saved: SavedState, prefix: str) -> dict[str, Any]:
+    arrays = {key.removeprefix(prefix): array for key, array in saved.arrays.items() if key.startswith(prefix)}
+    return {name: array if array.ndim else array.item() for name, array in arrays.items()}
 
 
 def _constraint(saved: SavedState) -> Constraint | None:

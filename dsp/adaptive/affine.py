@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ..compiling.routines import rare_routine, routine
 from ..constraints import Constraint
-from ..jit import inline, kernel
+from ..jit import bare_kernel
 from .automatic import observe, regulariser
-from .denormals import flush_denormals, restore_denormals
-from .engine import Engine
-from .guards import diverges, output
+from .engine import ProjectingEngine
+from .guards import diverges
 from .instructions import LANES
 from .lms import tidy_up
-from .projection import columns_of, project, projection
-from .records import QUIESCENT, WEIGHTS
+from .projection import project
+from .sample import Filter, filter_frame
 from .vectors import (
     Array,
     add,
@@ -28,121 +28,57 @@ from .vectors import (
     planes,
     pointer,
     put,
-    routine,
+    smaller,
     split,
     squared,
     times,
     vector,
 )
-from .weighting import correntropy, weigh
-from .window import first_record, record
+from .weighting import weigh, weigh_again
 
 _USUAL_ORDER = 4
 _DEPENDENT = 1e-12  # A pivot below this share of its diagonal entry marks a regressor that repeats the others.
 
 
-class AffineProjection(Engine):
-    """The affine projection rule. Its memory is a ring of `order` slots; one whose trust is 0 is empty."""
-
-    double = True
-
-    def __init__(self, dtype: np.dtype[Any], taps: int, channels: int, order: int) -> None:
-        super().__init__(dtype, taps, channels, order)
-        self._ring = planes(self.inner, 2 * order, self.size)  # The columns of X, then those of U.
-        self._trust = np.zeros(order)
-        self._system = planes(self.inner, 2 * order + 1, order + 1)  # UᴴU, room to solve with it, and d.
-
-    def adopt(self, constraint: Constraint | None) -> None:
-        super().adopt(constraint)
-        self._basis = projection(constraint, self.inner)
-
-    def constrain(self, constraint: Constraint | None) -> None:
-        super().constrain(constraint)
-        if self._trust.any():
-            order = len(self._trust)
-            u = joined(self._ring[:, :order], self.size)
-            u = u if constraint is None else constraint.project(u) - constraint.quiescent
-            split(u, self._ring[:, order:])
-            split(u.conj() @ u.T, self._system[:, :order])
-
-    def arrays(self) -> dict[str, Array]:
-        order = len(self._trust)
-        return {
-            **super().arrays(),
-            "ring": self._ring[..., : self.size],
-            "trust": self._trust,
-            "gram": self._system[:, :order, :order],
-            "wanted": self._system[:, -1, :order],
-        }
-
-    def _adapt(self, line: Array, d: Array, y: Array, e: Array, trace: Array) -> None:
-        affine_projection(
-            self.settings, self.state, self.levels, self.vectors, *self._basis,
-            self._ring, self._trust, self._system, line, d, y, e, trace,
-        )  # fmt: skip
-
-
-@kernel
-def affine_projection(
-    settings: Any, state: Any, levels: Any, table: Any, dense: Any, values: Any, places: Any, starts: Any,
-    ring: Any, trusts: Any, system: Any, line: Any, d: Any, y: Any, e: Any, trace: Any,
-) -> None:  # fmt: skip
-    mode, how, now = flush_denormals(), settings[0], state[0]
-    size, stride, channels, count, order = how.size, how.stride, how.channels, now.count, how.order
-    rows, basis, width = vector(table, d), columns_of(dense, values, places, starts, d), system.shape[2]
-    w, q = at(rows, WEIGHTS * stride), at(rows, QUIESCENT * stride)
-    X, gram, trust = vector(ring, d), vector(system, d), pointer(trusts)
-    U, equations, wanted = at(X, order * stride), at(gram, order * width), at(gram, 2 * order * width)
-    x, due, row = at(vector(line, d), len(d) * channels), first_record(how, now, trace), 0
-    for n in range(len(d)):
-        x, slot, d_n = at(x, -channels), now.slot, pointer(d)[n]
-        y_n, usable = output(how, now, w, q, x, size, d_n, count + n)
-        pointer(y)[n], pointer(e)[n] = y_n, d_n - y_n
-        now.slot, trust[slot] = slot + 1 if slot + 1 < order else 0, 0.0
-        if usable and not how.frozen and now.diverged_at < 0:
-            u, error = at(U, slot * stride), squared(d_n - y_n)
-            project(u, x, basis, size, stride)
-            sharpness, trusted = observe(how, now, levels, x, energy(u, size), error)
-            # Each sample is used `order` times, so a small step goes that much further than in a gradient filter.
-            step, reach = now.pace / (1 + (order - 1) * (1 - now.pace)) if how.auto_step else how.step, 0.0
-            if trusted > 0:
-                trust[slot], reach = trusted, step * weigh(how, now, error, sharpness, trusted)
-                copy(at(X, slot * stride), x, size)
-                put(wanted, slot, d_n)
-                for j in range(order):
-                    product = dot(at(U, j * stride), u, size)
-                    put(gram, j * width + slot, product)
-                    put(gram, slot * width + j, product.conjugate())
-            if (trusted > 0 or not how.auto_sigma) and not diverges(now, error, reach, count + n):
-                _pose(how, w, X, wanted, trust, equations, width, step, sharpness)
-                _solve(equations, gram, trust, regulariser(how, now), order, width)
-                for j in range(order):
-                    if trust[j] > 0:
-                        add(w, get(equations, j * width + order), at(U, j * stride), size)
-                tidy_up(how, now, rows, basis, count + n, trusted > 0)
-        if n == due:
-            record(trace, row, w, size)
-            due, row = due + how.every, row + 1
-    now.count += len(d)
-    restore_denormals(mode)
-
-
-@inline
-def _pose(
-    how: Any, w: Any, X: Any, wanted: Any, trust: Any, equations: Any, width: int, step: float, sharpness: float
-) -> None:
-    """The last column of the equations ← η g e*."""
-    order = how.order
-    for j in range(order):
-        e, g = get(wanted, j) - dot(w, at(X, j * how.stride), how.size), 1.0
-        if how.robust:
-            g = trust[j] * correntropy(squared(e), sharpness, how.shape)[0]
-        if how.auto_step and g > 1:
-            g = 1.0
-        put(equations, j * width + order, times(e.conjugate(), step * g))
-
-
 @routine
+def learn(f: Filter, x: Any, d: Any, e: Any, sample: int, usable: bool) -> None:
+    settings, state, size, stride, order = f.settings, f.state, f.size, f.stride, f.settings.order
+    ring, trusts, system = f.own
+    slot, trust = state.slot, pointer(trusts)
+    state.slot, trust[slot] = slot + 1 if slot + 1 < order else 0, 0.0
+    if not usable:
+        return
+    X, gram, width = vector(ring, x), vector(system, x), system.shape[2]
+    U, equations, wanted = at(X, order * stride), at(gram, order * width), at(gram, 2 * order * width)
+    u, power, g = at(U, slot * stride), squared(e), 0.0
+    project(u, x, f.basis, size, stride)
+    sharpness, trusted = observe(f, x, energy(u, size), power)
+    # Each sample is used `order` times, so a small step goes that much further than in a gradient filter.
+    step = state.pace / (1 + (order - 1) * (1 - state.pace)) if settings.auto_step else settings.step
+    if trusted > 0:
+        trust[slot], g = trusted, weigh(f, power, sharpness, trusted, sample)
+        copy(at(X, slot * stride), x, size)
+        put(wanted, slot, d)
+        for j in range(order):
+            product = dot(at(U, j * stride), u, size)
+            put(gram, j * width + slot, product)
+            put(gram, slot * width + j, product.conjugate())
+    if (trusted == 0 and settings.auto_sigma) or diverges(state, power, step * g, sample):
+        return
+    for j in range(order):  # The last column of the equations ← η g e*.
+        e_j, g_j = get(wanted, j) - dot(f.w, at(X, j * stride), size), g
+        if j != slot:
+            g_j = trust[j] * weigh_again(settings, squared(e_j), sharpness) if settings.robust else 1.0
+        g_j = smaller(g_j, 1) if settings.auto_step else g_j
+        put(equations, j * width + order, times(e_j.conjugate(), step * g_j))
+    _solve(equations, gram, trust, regulariser(settings, state), order, width)
+    for j in range(order):
+        if trust[j] > 0:
+            add(f.w, get(equations, j * width + order), at(U, j * stride), size)
+    tidy_up(f, sample, trusted > 0)
+
+
+@rare_routine
 def _solve(equations: Any, gram: Any, trust: Any, delta: float, order: int, width: int) -> None:
     if order == _USUAL_ORDER:  # With constant sizes, the compiler unrolls the loops and keeps all in registers.
         _factor_and_solve(equations, gram, trust, delta, _USUAL_ORDER, LANES)
@@ -150,7 +86,7 @@ def _solve(equations: Any, gram: Any, trust: Any, delta: float, order: int, widt
         _factor_and_solve(equations, gram, trust, delta, order, width)
 
 
-@inline
+@routine
 def _factor_and_solve(E: Any, gram: Any, trust: Any, delta: float, order: int, width: int) -> None:
     """Factor UᴴU + δI as LDLᴴ, and replace the last column of E by the solution.
 
@@ -178,3 +114,45 @@ def _factor_and_solve(E: Any, gram: Any, trust: Any, delta: float, order: int, w
         for i in range(k + 1, order):
             value -= get(E, i * width + k).conjugate() * get(E, i * width + order)
         put(E, k * width + order, value)
+
+
+@bare_kernel
+def affine_projection(memory: Any, line: Any, d: Any, y: Any, e: Any, trace: Any) -> None:
+    filter_frame(learn, memory, line, d, y, e, trace)
+
+
+class AffineProjection(ProjectingEngine):
+    """The affine projection rule. Its memory is a ring of `order` slots; one whose trust is 0 is empty."""
+
+    double, learn, _kernel = True, staticmethod(learn), staticmethod(affine_projection)
+
+    def __init__(self, dtype: np.dtype[Any], taps: int, channels: int, order: int) -> None:
+        super().__init__(dtype, taps, channels, order)
+        self._ring = planes(self.inner, 2 * order, self.size)  # The columns of X, then those of U.
+        self._trust = np.zeros(order)
+        self._system = planes(self.inner, 2 * order + 1, order + 1)  # UᴴU, room to solve with it, and d.
+
+    def constrain(self, constraint: Constraint | None) -> None:
+        super().constrain(constraint)
+        if self._trust.any():
+            order = len(self._trust)
+            u = joined(self._ring[:, :order], self.size)
+            u = u if constraint is None else constraint.project(u) - constraint.quiescent
+            split(u, self._ring[:, order:])
+            split(u.conj() @ u.T, self._system[:, :order])
+
+    def arrays(self) -> dict[str, Array]:
+        order = len(self._trust)
+        return {
+            **super().arrays(),
+            "ring": self._ring[..., : self.size],
+            "trust": self._trust,
+            "gram": self._system[:, :order, :order],
+            "wanted": self._system[:, -1, :order],
+        }
+
+    def _own(self) -> tuple[Any, ...]:
+        return self._ring, self._trust, self._system
+
+    def _present_step(self, pace: float, power: float) -> float:
+        return pace / (1 + (len(self._trust) - 1) * (1 - pace))

@@ -1,24 +1,22 @@
-"""What the three update rules share on the Python side: the regressor, the weights and the settings."""
+"""What the families of filter share on the Python side: the regressor, the weights and the settings."""
 
 from __future__ import annotations
 
-import bisect
 import functools
+import math
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
+from ..compiling.rules import RuleError
 from ..constraints import Constraint
-from .automatic import FIRST_PACE
+from .automatic import FIRST_PACE, WIDTH
+from .hooks import Rule
 from .instructions import LANES
-from .records import ANCHOR, LAST, LEVEL, QUIESCENT, SETTINGS, STATE, WEIGHTS
-from .vectors import (
-    Array,
-    joined,
-    padded,
-    planes,
-    split,
-)
+from .projection import projection
+from .records import ANCHOR, ERROR, LAST, LEVEL, QUIESCENT, SETTINGS, STATE, WEIGHTS
+from .vectors import Array, joined, padded, planes, split
 from .window import lay_out
 
 _PIECE_BYTES = 1 << 17  # A longer frame is taken in pieces, so that its copy stays in the processor's cache.
@@ -33,6 +31,11 @@ class Engine:
     """
 
     double: ClassVar[bool] = False  # It solves equations, and so works in double precision whatever the stream's.
+
+    learn: ClassVar[Any]  # The family's routine for one sample: see `sample.adapt`.
+    rule: Rule | None = None
+    _kernel: Any
+    _basis: Any
 
     def __init__(self, dtype: np.dtype[Any], taps: int, channels: int, order: int) -> None:
         self.dtype, self.channels, self.size = dtype, channels, taps * channels
@@ -52,21 +55,22 @@ class Engine:
         delta: float | str = 0.0,
         step: float | str = 0.0,
         sigma: float | str | None = None,
-        shape: float = 2.0,
+        outlier: float = 0.0,
         forgetting: float = 1.0,
         normalized: bool = False,
     ) -> None:
         """Take the settings, where "auto" is the only word. Call it again after each change of constraint."""
-        how = self.settings[0]
-        how["auto_step"], how["auto_sigma"], how["auto_delta"] = step == "auto", sigma == "auto", delta == "auto"
-        how["step"], how["delta"] = (0.0 if value == "auto" else value for value in (step, delta))
-        how["sharpness"] = min(1 / sigma / sigma, 1e290) if isinstance(sigma, float) else 0.0
-        how["shape"], how["forgetting"], how["normalized"] = shape, forgetting, normalized
-        how["robust"], how["bounded"] = sigma is not None, max_norm is not None
-        how["plain"] = not normalized and "auto" not in (step, sigma)
-        how["frozen"] = frozen or not how["free"]
+        settings = self.settings[0]
+        for name, value in (("auto_step", step), ("auto_sigma", sigma), ("auto_delta", delta)):
+            settings[name] = value == "auto"
+        settings["step"], settings["delta"] = (0.0 if value == "auto" else value for value in (step, delta))
+        settings["sharpness"] = min(max(1 / sigma / sigma, 1e-290), 1e290) if isinstance(sigma, float) else 0.0
+        settings["outlier"], settings["forgetting"], settings["normalized"] = outlier, forgetting, normalized
+        settings["robust"], settings["bounded"] = self.rule is not None, max_norm is not None
+        settings["plain"] = not normalized and "auto" not in (step, sigma)
+        settings["frozen"] = frozen or not settings["free"]
         if max_norm is not None:
-            how["room"] = max(max_norm * max_norm - float(np.sum(self.vectors[:, QUIESCENT] ** 2.0)), 0.0)
+            settings["room"] = max(max_norm * max_norm - float(np.sum(self.vectors[:, QUIESCENT] ** 2.0)), 0.0)
 
     def constrain(self, constraint: Constraint | None) -> None:
         """Move to a constraint, keeping what was learned."""
@@ -83,8 +87,9 @@ class Engine:
 
     def adopt(self, constraint: Constraint | None) -> None:
         """Take a constraint, and leave the state as it is."""
-        self.constraint, how = constraint, self.settings[0]
-        how["constrained"], how["free"] = constraint is not None, self.size - (len(constraint.f) if constraint else 0)
+        self.constraint, settings = constraint, self.settings[0]
+        settings["constrained"] = constraint is not None
+        settings["free"] = self.size - (len(constraint.f) if constraint else 0)
         split(np.zeros(self.size) if constraint is None else constraint.quiescent, self.vectors[:, QUIESCENT])
 
     @property
@@ -129,47 +134,94 @@ class Engine:
             and arrays["count"][0] < 2**62
         )
 
+    def automatic(self) -> dict[str, float]:
+        """The present values of the settings that are on "auto" and have had samples to go by."""
+        settings, state, level = self.settings[0], self.state[0], float(self.levels["value"][ERROR])
+        found = {"sigma": WIDTH * math.sqrt(level)} if settings["auto_sigma"] and level else {}
+        if settings["auto_step"] and (power := float(state["power"])):
+            found["step"] = self._present_step(float(state["pace"]), power)
+        return found
+
+    def bind(self, values: Mapping[str, Any]) -> None:
+        """Give the hook its last arguments for the coming samples."""
+        if self.rule is not None:
+            self.settings["rule"], self.settings["values"] = self.rule.bind(values)
+
+    @property
+    def memory(self) -> tuple[Any, ...]:
+        """What a kernel needs, for `sample.unpack`."""
+        return self.settings, self.state, self.levels, self.vectors, self.history, self._basis, self._own()
+
+    def new_trace(self, n: int, every: int) -> Array:
+        """Room for the weights after each of the next n samples whose number `every` divides (0: none)."""
+        settings, count = self.settings[0], int(self.state["count"][0])
+        recorded = range(count + -count % every, count + n, every) if every else range(0)
+        settings["every"], settings["due"], settings["row"] = every, recorded.start if every else -1, 0
+        return np.empty((len(recorded), self.size), self.inner)
+
     def run(self, x: Array, d: Array | None, every: int) -> tuple[Array, Array, Array]:
-        """Filter a frame. Returns y, e, and the weights after each sample whose number `every` divides (0: none)."""
-        n, inner = len(x), self.inner
+        """Filter a frame. Returns y, e, and the weights as `new_trace` says."""
+        n, inner, kernel, memory = len(x), self.inner, self._kernel, self.memory
         x = _read_only(x.reshape(n, self.channels), inner)
         d = _read_only(np.zeros(n, inner) if d is None else d.reshape(n), inner)
-        y, e = np.empty(n, inner), np.empty(n, inner)
-        self.settings["every"] = every
-        recorded = range(-int(self.state["count"][0]) % every, n, every) if every else range(0)
-        w = np.empty((len(recorded), self.size), inner)
+        y, e, w = np.empty(n, inner), np.empty(n, inner), self.new_trace(n, every)
         piece = min(n, max(_PIECE_BYTES // (inner.itemsize * self.channels), self.size // self.channels))
         if self._line.shape[-1] < (needed := piece * self.channels + self.size + LANES):
             self._line = np.empty((len(self.vectors), 1, needed), self.vectors.dtype)
         for start in range(0, n, piece):
             part = slice(start, start + piece)
             lay_out(x[part], self.history, self._line)
-            self._adapt(self._line, d[part], y[part], e[part], w[bisect.bisect_left(recorded, start) :])
+            kernel(memory, self._line, d[part], y[part], e[part], w)
         if inner == self.dtype:
             return y, e, w
         with np.errstate(over="ignore"):
             return y.astype(self.dtype), e.astype(self.dtype), w.astype(self.dtype)
 
-    def _adapt(self, line: Array, d: Array, y: Array, e: Array, trace: Array) -> None:
-        """Call the kernel."""
+    def check_rule(self, sample: int) -> None:
+        """Raise the error of a hook that has failed. The kernel stopped adapting there, as for divergence."""
+        if self.settings["failed"][0]:
+            self.settings["failed"] = False
+            error = self._failure()
+            error.sample = sample  # type: ignore[attr-defined]
+            raise error
+
+    def _failure(self) -> RuleError:
+        assert self.rule is not None
+        power, sharpness = float(self.settings["failed_power"][0]), float(self.settings["failed_sharpness"][0])
+        return self.rule.failure(math.sqrt(power), **({"sigma": sharpness**-0.5} if sharpness else {}))
+
+    def _own(self) -> Any:
+        """The arrays that only this family's `learn` reads."""
+        return None
+
+    def _present_step(self, pace: float, power: float) -> float:
+        """η, from the automatic step's pace and the mean of ‖u‖²."""
         raise NotImplementedError
+
+
+class ProjectingEngine(Engine):
+    """An engine that meets its constraint by applying P."""
+
+    def adopt(self, constraint: Constraint | None) -> None:
+        super().adopt(constraint)
+        self._basis = tuple(projection(constraint, self.inner))
 
 
 @functools.lru_cache(maxsize=64)
 def _fixed_settings(dtype: np.dtype[Any], taps: int, channels: int, order: int) -> bytes:
     """Cached, as a Monte Carlo study sets up thousands of equal filters."""
-    how, precision = np.zeros(1, SETTINGS), np.finfo(dtype)
-    how["taps"], how["channels"], how["order"] = taps, channels, order
-    how["size"], how["stride"] = taps * channels, padded(taps * channels)
-    how["rounding"], how["ceiling"] = (32 * precision.eps) ** 2, 1e60 if precision.bits == 32 else 1e290
-    return how.tobytes()
+    settings, precision = np.zeros(1, SETTINGS), np.finfo(dtype)
+    settings["taps"], settings["channels"], settings["order"] = taps, channels, order
+    settings["size"], settings["stride"] = taps * channels, padded(taps * channels)
+    settings["rounding"], settings["ceiling"] = (32 * precision.eps) ** 2, 1e60 if precision.bits == 32 else 1e290
+    return settings.tobytes()
 
 
 @functools.cache
 def _first_state() -> bytes:
-    now = np.zeros(1, STATE)
-    now["diverged_at"], now["pace"] = -1, FIRST_PACE
-    return now.tobytes()
+    state = np.zeros(1, STATE)
+    state["diverged_at"], state["pace"] = -1, FIRST_PACE
+    return state.tobytes()
 
 
 def _read_only(frame: Array, dtype: np.dtype[Any]) -> Array:

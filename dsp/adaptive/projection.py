@@ -12,23 +12,10 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..compiling.routines import rare_routine, routine
 from ..constraints import Constraint
-from ..jit import inline
 from .instructions import LANES
-from .vectors import (
-    Array,
-    add,
-    at,
-    copy,
-    dot,
-    get,
-    planes,
-    pointer,
-    put,
-    routine,
-    split,
-    vector,
-)
+from .vectors import Array, add, at, copy, dot, get, planes, pointer, put, split, vector
 
 T = TypeVar("T")
 
@@ -94,23 +81,16 @@ def _split_basis(constraint: Constraint) -> tuple[list[tuple[Array, Array]], Arr
     return sparse, rest
 
 
-@inline
-def columns_of(dense: Any, values: Any, places: Any, starts: Any, like: Any) -> Any:
-    """A `Projection` as bare pointers, for `project`."""
-    sparse = vector(values, like), pointer(places), pointer(starts), len(starts) - 1
-    return vector(dense, like), dense.shape[1], sparse
+@routine
+def project(u: Any, x: Any, basis: Any, size: int, stride: int) -> None:
+    """u ← Px, where `basis` is a `Projection`."""
+    dense, values, places, starts = basis
+    project_dense(u, x, vector(dense, u), dense.shape[1], size, stride)
+    if len(starts) > 1:
+        _project_sparse(u, vector(values, u), pointer(places), pointer(starts), len(starts) - 1)
 
 
-@inline
-def project(u: Any, x: Any, columns: Any, size: int, stride: int) -> None:
-    """u ← Px."""
-    dense, dense_count, (values, places, starts, sparse_count) = columns
-    project_dense(u, x, dense, dense_count, size, stride)
-    if sparse_count:
-        _project_sparse(u, values, places, starts, sparse_count)
-
-
-@inline
+@routine
 def project_dense(u: Any, x: Any, dense: Any, count: int, size: int, stride: int) -> None:
     """u ← Px, where no column is sparse. None is, up to LANES weights."""
     copy(u, x, size)
@@ -119,7 +99,7 @@ def project_dense(u: Any, x: Any, dense: Any, count: int, size: int, stride: int
         add(u, -dot(b, x, size), b, size)
 
 
-@routine
+@rare_routine
 def _project_sparse(v: Any, values: Any, places: Any, starts: Any, count: int) -> None:
     for k in range(count):
         first, end = starts[k], starts[k + 1]
@@ -130,15 +110,15 @@ def _project_sparse(v: Any, values: Any, places: Any, starts: Any, count: int) -
             put(v, places[i], get(v, places[i]) - along * get(values, i))
 
 
-@inline
-def reprojects(how: Any, sample: int) -> bool:
-    """Whether w ← Pw + q is due. It is done at fixed sample counts, before the updates' rounding errors pile up."""
-    return how.constrained & (sample % _REPROJECT_EVERY == _REPROJECT_EVERY - 1)
-
-
 @routine
-def reproject(w: Any, q: Any, scratch: Any, columns: Any, size: int, stride: int) -> None:
+def reprojects(settings: Any, sample: int) -> bool:
+    """Whether w ← Pw + q is due. It is done at fixed sample counts, before the updates' rounding errors pile up."""
+    return settings.constrained & (sample % _REPROJECT_EVERY == _REPROJECT_EVERY - 1)
+
+
+@rare_routine
+def reproject(w: Any, q: Any, scratch: Any, basis: Any, size: int, stride: int) -> None:
     """w ← Pw + q."""
-    project(scratch, w, columns, size, stride)
+    project(scratch, w, basis, size, stride)
     copy(w, scratch, size)
     add(w, 1.0, q, size)

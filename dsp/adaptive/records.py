@@ -1,4 +1,4 @@
-"""The scalars that Python and the kernels share. In a kernel, `how` is the settings and `now` the state."""
+"""The scalars that Python and the kernels share."""
 
 from __future__ import annotations
 
@@ -12,15 +12,22 @@ SETTINGS = np.dtype(
         ("free", "i8"),  # M − K
         ("stride", "i8"),  # From one vector of M values to the next.
         ("every", "i8"),
+        ("due", "i8"),  # The sample after which the weights are next recorded, or −1, and their row in that record.
+        ("row", "i8"),
+        ("rule", "i8"),  # The addresses of the hook and of its values.
+        ("values", "i8"),
         ("order", "i8"),
         ("step", "f8"),
         ("sharpness", "f8"),  # 1/σ²
-        ("shape", "f8"),
+        ("outlier", "f8"),  # The |e/σ|² beyond which a sample is one; or 0, and then g < 0.1 decides.
         ("forgetting", "f8"),
         ("delta", "f8"),
         ("room", "f8"),  # What max_norm² leaves for ‖w − q‖².
         ("rounding", "f8"),  # Below this share of ‖x‖², ‖u‖² is only rounding error.
         ("ceiling", "f8"),  # The largest |d|² that is a usable sample.
+        ("failed_power", "f8"),  # The |e|² and 1/σ² for which a weighting failed.
+        ("failed_sharpness", "f8"),
+        ("failed", "?"),
         ("frozen", "?"),
         ("constrained", "?"),
         ("bounded", "?"),

@@ -11,25 +11,17 @@ stays so. The second need only be readable that far, so it can be a window on a 
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from ..jit import FAST_MATH
 from .instructions import LANES, SIZE, Lanes, Parts, operation, real_type, scalar_type
 
 Array = NDArray[Any]
-
-
-def routine(function: Callable[..., Any]) -> Any:
-    """A function that only kernels call. It is compiled once for all of them, and cached as a part of each."""
-    return numba.njit(fastmath=FAST_MATH, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
 
 
 def padded(length: int) -> int:
@@ -61,8 +53,9 @@ def joined(parts: Array, length: int) -> Array:
 
 @intrinsic
 def vector(typing: Any, room: Any, like: Any) -> Any:
-    """The first vector in planes. It is complex if the array `like` is. The caller keeps the planes alive."""
-    kind = types.UniTuple(types.CPointer(room.dtype), 2 if isinstance(like.dtype, types.Complex) else 1)
+    """The first vector in planes. It is complex if `like`, an array or a vector, is. The caller keeps them alive."""
+    parts = like.count if isinstance(like, types.UniTuple) else 1 + isinstance(like.dtype, types.Complex)
+    kind = types.UniTuple(types.CPointer(room.dtype), parts)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         array = context.make_array(room)(context, builder, values[0])
@@ -80,6 +73,16 @@ def pointer(typing: Any, array: Any) -> Any:
         return context.make_array(array)(context, builder, values[0]).data
 
     return types.CPointer(array.dtype)(array), generate
+
+
+@intrinsic
+def address(typing: Any, array: Any) -> Any:
+    """Where an array begins, as an integer."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.ptrtoint(context.make_array(array)(context, builder, values[0]).data, SIZE)
+
+    return types.intp(array), generate
 
 
 @intrinsic
@@ -148,6 +151,24 @@ def squared(typing: Any, value: Any) -> Any:
         return functools.reduce(builder.fadd, [builder.fmul(part, part) for part in parts])
 
     return operation(types.float64, (value,), emit)
+
+
+def _choice(comparison: str) -> Any:
+    """Python's `max` or `min` of two numbers. Numba's own would be compiled anew for each pair of types."""
+
+    def choose(typing: Any, a: Any, b: Any) -> Any:
+        kind = types.float64 if isinstance(a, types.Float) or isinstance(b, types.Float) else types.int64
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            compare = builder.fcmp_ordered if kind == types.float64 else builder.icmp_signed
+            return builder.select(compare(comparison, values[1], values[0]), values[1], values[0])
+
+        return kind(kind, kind), generate
+
+    return intrinsic(choose)
+
+
+larger, smaller = _choice(">"), _choice("<")
 
 
 @intrinsic

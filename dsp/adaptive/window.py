@@ -1,20 +1,14 @@
-"""A kernel's way in and out: the regressor, a window that slides along the signal, and the record of the weights."""
+"""The regressor: a window that slides along the signal, which is laid out newest first."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from ..jit import inline, kernel
-from .vectors import (
-    at,
-    get,
-    pointer,
-    put,
-    vector,
-)
+from ..jit import bare_kernel
+from .vectors import at, get, pointer, put, vector
 
 
-@kernel
+@bare_kernel
 def lay_out(frame: Any, history: Any, room: Any) -> None:
     """Write the frame, of shape (n, channels), and then the samples before it into `room`; renew `history`.
 
@@ -32,16 +26,3 @@ def lay_out(frame: Any, history: Any, room: Any) -> None:
     for i in range(len(history)):
         put(line, n * channels + i, old[i])
         old[i] = get(line, i)
-
-
-@inline
-def record(trace: Any, row: int, w: Any, size: int) -> None:
-    """trace[row] ← w."""
-    for i in range(size):
-        pointer(trace)[row * size + i] = get(w, i)
-
-
-@inline
-def first_record(how: Any, now: Any, trace: Any) -> int:
-    """The sample of this frame after which the weights are first recorded, or −1."""
-    return -now.count % how.every if len(trace) else -1

@@ -10,6 +10,9 @@ def regressors(x, taps):
 
 
 def kernel(e, sigma, shape=2):
+    """g(e). In place of a width, `sigma` may be any function of |e|."""
+    if callable(sigma):
+        return np.vectorize(sigma, otypes=[float])(np.abs(e))
     if sigma is None:
         return np.ones_like(np.abs(e))
     ratio = np.maximum(np.abs(e) / sigma, 1e-300)
@@ -34,6 +37,15 @@ def _run(x, d, taps, constraint, update):
         w = update(w, X[: n + 1], d[: n + 1], P, q)
         trace.append(w)
     return np.array(y), d - np.array(y), np.array(trace)
+
+
+def own_update(x, d, taps, change, constraint=None):
+    """w ← P[w + change(w, x, e)] + q."""
+
+    def update(w, X, d, P, q):
+        return P @ (w + change(w, X[-1], d[-1] - np.vdot(w, X[-1]))) + q
+
+    return _run(x, d, taps, constraint, update)
 
 
 def gradient(x, d, taps, step, sigma=None, shape=2, normalized=False, delta=0, constraint=None):

@@ -35,5 +35,6 @@ CASES = [
     Case(lambda: blocks.Delay(500), [single], np.zeros_like),
     Case(lambda: blocks.Head(17), [z], lambda a: a[:17]),
     Case(lambda: blocks.Skip(17), [wide], lambda a: a[17:]),
+    Case(lambda: blocks.Apply(np.tanh), [wide], np.tanh),
     Case(Leak, [x], lambda a: lfilter([1], [1, -0.9], a)),
 ]

@@ -1,0 +1,35 @@
+"""exp for weightings. The next sample waits for it, and the C library's takes twice as long."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import overload
+
+_CELLS, _LOWEST = 64, -50  # Entries of the table for each unit of the argument, and where the table ends.
+_TABLE = np.exp(-np.arange(-_LOWEST * _CELLS) / _CELLS)
+_C1, _C2, _C3, _C4, _C5 = ((-1 / _CELLS) ** k / math.factorial(k) for k in range(1, 6))
+
+
+def exp(x: Any) -> Any:
+    """`numpy.exp`. When compiled, it takes a number from −50 to 0 from a table, to 14 digits."""
+    return np.exp(x)
+
+
+def _from_table(x: Any) -> Any:
+    place = x * -_CELLS
+    if 0 <= place < -_LOWEST * _CELLS:
+        r = place - np.floor(place)
+        r2 = r * r
+        return _TABLE[np.uint64(int(place))] * ((1 + _C1 * r) + r2 * (_C2 + _C3 * r) + (r2 * r2) * (_C4 + _C5 * r))
+    return np.exp(x)
+
+
+@overload(
+    exp, strict=False, jit_options={"forceinline": True, "boundscheck": False, "fastmath": {"reassoc", "contract"}}
+)
+def _compiled(x: Any) -> Any:
+    return _from_table if x == types.float64 else exp

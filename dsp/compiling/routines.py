@@ -1,0 +1,66 @@
+"""Functions that only kernels call, compiled no further than a kernel needs them.
+
+`numba.njit` optimises each function and makes machine code of it, and then does both again inside every caller. A
+routine stops at unoptimised LLVM code, which the kernel links in and optimises once. It makes no arrays.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from numba import types
+from numba.core import codegen, compiler, cpu_options, registry
+from numba.extending import lower_builtin, type_callable
+
+from ..jit import FAST_MATH
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def routine(function: Function) -> Function:
+    """A routine that is merged into its callers."""
+    return _register(function, merged=True)
+
+
+def rare_routine(function: Function) -> Function:
+    """A routine that stays a function of its own, because it is long or seldom runs."""
+    return _register(function, merged=False)
+
+
+def _register(function: Function, merged: bool) -> Function:
+    @functools.cache
+    def compiled(*kinds: Any) -> Any:
+        flags, target = compiler.Flags(), registry.cpu_target
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
+        flags.nrt, flags.forceinline, flags.error_model = False, merged, "numpy"
+        flags.fastmath = cpu_options.FastMathOptions(FAST_MATH)
+        context = target.target_context.subtarget(enable_nrt=False)
+        library = _Unoptimised(context.codegen(), function.__qualname__)
+        return compiler.compile_extra(target.typing_context, context, function, kinds, None, flags, {}, library)
+
+    @functools.wraps(function)
+    def signature(*kinds: Any) -> Any:
+        return compiled(*map(types.unliteral, kinds)).signature
+
+    type_callable(function)(lambda context: signature)
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def call(context: Any, builder: Any, wanted: Any, values: Any) -> Any:
+        result = compiled(*wanted.args)
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, wanted, values)
+
+    return function
+
+
+class _Unoptimised(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
