@@ -23,6 +23,15 @@ from .filters.stft import ISTFT, STFT
 from .noise.background import GaussianSource, NoiseSource
 from .noise.disturbance import Disturbance
 from .noise.impulses import ImpulseSource
+from .radio.analogue import AMDemodulator, AMModulator, FMDemodulator, FMModulator
+from .radio.bits import BitsToSymbols, SymbolsToBits
+from .radio.channel import Channel
+from .radio.error_rate import ErrorRate
+from .radio.gain_control import AGC, ImpulseBlanker
+from .radio.psk_receiver import PSKReceiver
+from .radio.shaping import MatchedFilter, PulseShaper
+from .radio.sync_finder import SyncFinder
+from .radio.synchronisers import CarrierSync, CoarseFrequency, SymbolSync
 from .sinks.audio_sink import AudioSink
 from .sinks.file_sink import FileSink, write_file
 from .sinks.scopes import (
@@ -39,6 +48,7 @@ from .sinks.scopes import (
     save_scopes,
 )
 from .sinks.scopes.directions import DirectionScope
+from .sinks.scopes.eye import EyeScope
 from .sinks.vector_sink import NullSink, VectorSink
 from .sinks.zmq_sink import ZMQSink
 from .sources.audio_source import AudioSource
@@ -49,6 +59,7 @@ from .sources.waveforms import ChirpSource, ConstantSource, FrequencyShift, Tone
 from .sources.zmq_source import ZMQSource
 
 __all__ = [
+    "AGC",
     "CAP",
     "CAPMCC",
     "CLMS",
@@ -63,6 +74,8 @@ __all__ = [
     "MSD",
     "SINR",
     "STFT",
+    "AMDemodulator",
+    "AMModulator",
     "AdaptiveFilter",
     "Add",
     "Align",
@@ -70,8 +83,12 @@ __all__ = [
     "AudioSink",
     "AudioSource",
     "Beampattern",
+    "BitsToSymbols",
+    "CarrierSync",
     "Cast",
+    "Channel",
     "ChirpSource",
+    "CoarseFrequency",
     "Combine",
     "Conjugate",
     "ConstantSource",
@@ -84,6 +101,10 @@ __all__ = [
     "Disturbance",
     "DivergenceError",
     "ErrorPower",
+    "ErrorRate",
+    "EyeScope",
+    "FMDemodulator",
+    "FMModulator",
     "FileSink",
     "FileSource",
     "FrequencyShift",
@@ -92,15 +113,19 @@ __all__ = [
     "Head",
     "Histogram",
     "Imag",
+    "ImpulseBlanker",
     "ImpulseSource",
     "Interpolate",
     "LearningCurve",
     "Magnitude",
+    "MatchedFilter",
     "MovingAverage",
     "Multiply",
     "NoiseSource",
     "NullSink",
+    "PSKReceiver",
     "Polynomial",
+    "PulseShaper",
     "Readout",
     "Real",
     "Repair",
@@ -115,6 +140,9 @@ __all__ = [
     "SubbandBeamformer",
     "Subtract",
     "SymbolSource",
+    "SymbolSync",
+    "SymbolsToBits",
+    "SyncFinder",
     "TimeScope",
     "ToneSource",
     "VectorSink",

@@ -7,6 +7,7 @@ from .._moved import old_modules
 from ..runtime import Flowgraph
 from ..workbench.diagram import save_diagram
 from ..workbench.montecarlo import Ensemble, Statistics, Sweep, monte_carlo, sweep
+from ..workbench.sketches.from_graph import to_python
 from ..workbench.summary import summarize
 from .beamforming import beamforming
 from .jobs.cancellation import Cancellation, cancel
@@ -34,6 +35,7 @@ __all__ = [
     "summarize",
     "sweep",
     "sysid",
+    "to_python",
 ]
 
 SCENARIOS: dict[str, Callable[..., Flowgraph]] = {"sysid": sysid, "beamforming": beamforming}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 import time
+from collections.abc import Callable
 
 from .block import Block
 from .errors import GraphError
@@ -12,6 +13,7 @@ from .pacing import TICK, Pace, Pacer
 from .plan import failure
 
 _POLL = 0.001  # Seconds between looks at a live source that has nothing.
+_MOST_SWEEPS = 16  # To let samples arrive. A loop that no source feeds would go on for ever.
 _LONGEST_WAIT = 0.05  # A Ctrl-C only sets a flag, so no wait may outlast a user's patience.
 
 
@@ -34,6 +36,7 @@ class Scheduler:
         self.settled, self.over = threading.Event(), threading.Event()
         self.workers: set[int] = set()
         self._opened: dict[Block, bool] = {}
+        self._jobs: list[Callable[[], object]] = []
         self._stopping = self._done = False
         self._changes = self._idle = 0
         self._turn = threading.Condition()
@@ -119,6 +122,28 @@ class Scheduler:
             self.aborted |= abort
             self._wake()
 
+    def when_level(self, job: Callable[[], object]) -> None:
+        with self._turn:
+            self._jobs.append(job)
+            self._wake()
+
+    def _do_jobs(self) -> None:
+        """Take every unit from the other workers, let the samples on their way arrive, and do the waiting jobs."""
+        units, sources = self.network.units, set(self.network.sources)
+        for unit in units:
+            unit.lock.acquire()
+        try:
+            for _ in range(_MOST_SWEEPS):
+                if self._done or not [unit for unit in units if unit not in sources and unit.fire()]:
+                    break
+            while self._jobs:
+                self._jobs.pop(0)()
+        finally:
+            for unit in units:
+                unit.lock.release()
+        with self._turn:
+            self._wake()
+
     def _ending_early(self) -> bool:
         return self._stopping or self.interrupted or self.error is not None
 
@@ -143,7 +168,9 @@ class Scheduler:
                 if self.interrupted and not self._stopping:
                     self.stop()
                 changes = self._changes
-                if not sweep():
+                if self._jobs:
+                    self._do_jobs()
+                elif not sweep():
                     self._rest(changes)
                 elif all(unit.finished for unit in self.network.ends):
                     self._end()
