@@ -175,6 +175,10 @@ class Block(Tunable):
         """Hook: counts and conditions that the user should hear about, such as `{"skipped": 3}`; else empty."""
         return {}
 
+    def held_blocks(self) -> Sequence[Block]:
+        """Hook: blocks that this one drives, and whose live parameters the graph should offer as this one's."""
+        return ()
+
     def output_ratio(self, name: str) -> Fraction | int | None:
         """Hook: the `rate_ratio` of one output, where the outputs differ."""
         return self.rate_ratio
