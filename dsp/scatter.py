@@ -13,6 +13,47 @@ _LOADING = 1e-9  # Of the mean power. Snapshots with no noise have a singular co
 _SETTLED = 0.05  # The change of the distances, as a logarithm, at which an iteration stops.
 
 
+class Mender:
+    """Learns the covariance of a stream of snapshots, and repairs them. A shallow copy is independent.
+
+    Attributes:
+        precision: R⁻¹, scaled so that the median prediction error is that of Gaussian noise; None at first.
+    """
+
+    def __init__(self, sensors: int, is_complex: bool) -> None:
+        self.dtype = np.dtype(complex if is_complex else float)
+        self.precision: Array | None = None
+        self._shape, self._worth, self._mild = np.eye(sensors, dtype=self.dtype) / sensors, 0.0, 0.0
+        # The median of a squared Gaussian error, and how much longer its tail is for real samples than for complex.
+        self._median, self._tail = (math.log(2), 1.0) if is_complex else (0.455, 1.5)
+
+    def learn(self, x: Array, memory: float) -> None:
+        """Take snapshots in rows, while the past fades over `memory` of them."""
+        with np.errstate(all="ignore"):
+            power = (np.abs(x) ** 2).sum(axis=1)
+        if not len(sound := x[np.isfinite(power) & (power > 1e-280)]):
+            return
+        fading = math.exp(-len(sound) / memory)
+        self._shape = tyler(sound, self._shape, fading * self._worth)
+        precision = precision_of(self._shape)
+        errors = np.abs(sound @ precision.T) ** 2 / precision.diagonal().real
+        scale = max(np.median(errors) / self._median, 1e-6 * np.median(distances(sound, precision)))
+        worst = errors.max(axis=1) / (scale * self._tail)
+        self._mild = fading * self._mild + np.count_nonzero((worst > 9) & (worst < 30)) / x.shape[1]
+        self._worth = fading * self._worth + len(sound)
+        self.precision = precision / scale
+
+    def mend(self, x: Array, threshold: float | None = None) -> Array:
+        """Repair x in place, and return the numbers of struck and of missing entries."""
+        counts, precision = np.zeros(2, np.int64), self.precision
+        if precision is None:
+            precision, threshold = self._shape, math.inf
+        if threshold is None:  # Where mild strikes are common, many more hide just above the noise.
+            threshold = math.sqrt(np.clip(math.log(self._worth / (self._mild + 1e-9)) - 2.7, 1.7, 8))
+        _mend(x, precision, self._tail * threshold**2, counts)
+        return counts
+
+
 def precision_of(R: Array) -> Array:
     """R⁻¹, also where R is singular."""
     inverse = np.linalg.inv(R + (_LOADING * R.trace().real / len(R) or 1.0) * np.eye(len(R)))
@@ -44,13 +85,8 @@ def tyler(x: Array, past: Array, worth: float) -> Array:
     return R
 
 
-def residuals(x: Array, precision: Array) -> Array:
-    """The squared error of predicting each entry from the other sensors, over its variance: |(R⁻¹x)ₘ|² / (R⁻¹)ₘₘ."""
-    return np.abs(x @ precision.T) ** 2 / precision.diagonal().real
-
-
 @kernel
-def mend(x: Array, precision: Array, limit: float, counts: Array) -> None:
+def _mend(x: Array, precision: Array, limit: float, counts: Array) -> None:
     """Replace struck and missing entries of x by their expected value given the rest, and count both in `counts`.
 
     Entries are set aside one at a time, the worst first, and the likeliest number of them is kept. A snapshot that

@@ -9,4 +9,7 @@ waves = narrow_wave(complex_noise(300, rng), six, 20) + narrow_wave(complex_nois
 struck = waves.astype(np.complex64)
 struck[[5, 100, 100, 299], [0, 2, 5, 1]] = 40, np.nan, -30j, 1e6
 
-CASES = [Case(lambda: Repair(batch=64), [struck], lambda _: waves, tolerance=1e-3)]
+CASES = [
+    Case(lambda: Repair(batch=64), [struck], lambda _: waves, tolerance=1e-3),
+    Case(lambda: Repair(batch=32, wait=False), [struck], lambda a: np.vstack([a[:32], waves[32:]]), tolerance=1e-4),
+]
