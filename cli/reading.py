@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
 from typing import Any
 
-_OPTIONS = ("rate", "time", "iq", "raw", "channels", "transpose", "delimiter", "decimal", "encoding", "skip")
+from ..formats.reader import RESAMPLING, Options
+
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -13,12 +15,14 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading files", "needed only where a file leaves something open")
 
     def add(flag: str, **settings: Any) -> None:
-        settings.setdefault("dest", f"reading_{flag[2:]}")
+        settings.setdefault("dest", f"reading_{flag[2:]}".replace("-", "_"))
         group.add_argument(flag, default=None, **settings)
 
     add("--rate", type=float, metavar="HZ", help="samples a second, in place of the file's")
     add("--time", metavar="COLUMN", help="the time column, by name or 0-based index")
     add("--no-time", dest="reading_time", action="store_false", help="read every column as a signal")
+    add("--time-unit", metavar="UNIT", help="the unit of the time column: s, ms, us, ns, min, ...")
+    add("--resample", choices=RESAMPLING, help="put unevenly timed rows on an even grid at --rate")
     add("--iq", action=argparse.BooleanOptionalAction, help="join columns in pairs as I and Q")
     add("--raw", metavar="TYPE", help="the sample type of a file with no header: cf32, f32, ci16, cu8, ...")
     add("--channels", type=int, metavar="N", help="the channels interleaved in a file with no header")
@@ -31,7 +35,8 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
 
 def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `FileSource` that the user gave."""
-    return {name: value for name in _OPTIONS if (value := getattr(args, f"reading_{name}")) is not None}
+    given = {field.name: getattr(args, f"reading_{field.name}") for field in dataclasses.fields(Options)}
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def column_list(text: str) -> list[str]:

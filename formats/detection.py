@@ -6,37 +6,45 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from . import audio
+from . import audio, gnuradio_meta, hdf5, sdr
 from .flac import FlacWriter
-from .mat import MatReader
-from .npy import NpyWriter, NpzWriter
+from .mat import mat_reader
+from .npy import NpyReader, NpyWriter, NpzReader, NpzWriter
 from .raw import UNTYPED, RawReader, raw_writer
 from .reader import Options, Reader, option
 from .safety import SIGMF_PAIR
 from .samples import SampleType
-from .sigmf_reader import SigmfReader
+from .sigmf_reader import SigmfReader, collection_error
 from .sigmf_writer import ArchiveWriter, PairWriter
 from .tables.reader import TableReader
 from .tables.text import encoding_of
 from .tables.writer import DELIMITERS, TableWriter
-from .variables import NpyReader, NpzReader
 from .wav import WavWriter
 from .writer import Plan, Writer
 
+_FILE_META = "File Meta Sink"  # It has no suffix of its own.
 # Long enough that raw samples will not begin with one by chance.
 _MARKS = {
     rb"(RIFF|RIFX|RF64)....WAVE|riff\x2e\x91\xcf\x11|fLaC[\0\x80]\0\0|FORM....AIF[FC]|OggS\0\x02|caff\0\x01": ".wav",
     rb"\x93NUMPY": ".npy",
     rb"PK\x03\x04.\0": ".npz",
+    rb"\x89HDF\r\n": ".h5",
+    gnuradio_meta.MARK: _FILE_META,
     rb"MATLAB \d\.\d MAT-file": ".mat",
 }
 _FOREIGN = {
-    rb"\x89HDF\r\n": "it is an HDF5 file, which is not read; save it as NPY, or as MAT with -v7",
+    rb"TDSm": "it is a TDMS file, which is not read; in LabVIEW, write a measurement file (.lvm) instead",
     rb"\xd0\xcf\x11\xe0\xa1\xb1": "it is a spreadsheet; save the sheet as CSV",
     rb"\x80[\x02-\x05](\x95....\0\0\0\0|cnumpy)": "it is a pickle, which is never loaded; save it with numpy.save",
     rb"version https://git-lfs": "it is a Git LFS pointer, not the recording; run git lfs pull",
 }
-_ARRAYS: dict[str, Callable[[Path, Options], Reader]] = {".npy": NpyReader, ".npz": NpzReader, ".mat": MatReader}
+_READERS: dict[str, Callable[[Path, Options], Reader]] = {
+    ".npy": NpyReader,
+    ".npz": NpzReader,
+    ".mat": mat_reader,
+    **dict.fromkeys(hdf5.SUFFIXES, hdf5.Hdf5Reader),
+    _FILE_META: gnuradio_meta.MetaReader,
+}
 _WRITERS: dict[str, Callable[[Plan], Writer]] = {
     ".wav": WavWriter,
     ".flac": FlacWriter,
@@ -53,6 +61,8 @@ def open_reader(path: Path, options: Options) -> Reader:
     head = _head(path)
     if path.suffix.lower() in (".sigmf", *SIGMF_PAIR):
         return SigmfReader(path)
+    if path.suffix.lower() == ".sigmf-collection":
+        raise collection_error(path)
     if path.name.lower().endswith((".sigmf.gz", ".sigmf.xz", ".sigmf.zip")):
         raise ValueError(f"{path}: it is a compressed SigMF archive; unpack it first")
     suffix = next((suffix for mark, suffix in _MARKS.items() if re.match(mark, head, re.DOTALL)), path.suffix.lower())
@@ -61,9 +71,11 @@ def open_reader(path: Path, options: Options) -> Reader:
             raise ValueError(f"{path}: {problem}")
     if suffix in audio.SUFFIXES:
         return audio.sound_reader(path)
-    if suffix in _ARRAYS:
-        return _ARRAYS[suffix](path, options)
-    kind = SampleType.named(suffix[1:])
+    if suffix in _READERS:
+        return _READERS[suffix](path, options)
+    if not options.raw and gnuradio_meta.header_file(path):
+        return gnuradio_meta.MetaReader(path, options)
+    kind = SampleType.named(sdr.raw_type(path) or suffix[1:])
     may_be_text = kind is None and (not options.raw or suffix in DELIMITERS)
     if may_be_text and (encoding := encoding_of(path, options.encoding)):
         return TableReader(path, options, encoding)
@@ -74,7 +86,9 @@ def open_reader(path: Path, options: Options) -> Reader:
             f"{path}: it is neither text nor in a known format; if it holds raw samples, give their type, as in "
             f"{option('raw', 'cf32')} for GNU Radio's complex, or f32, ci16 or cu8"
         )
-    return RawReader(path, kind, int(options.channels or 1))
+    reader = RawReader(path).lay_out(kind, int(options.channels or 1))
+    sdr.describe_raw(reader)
+    return reader
 
 
 def writer_for(path: Path) -> Callable[[Plan], Writer]:

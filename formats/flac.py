@@ -80,7 +80,7 @@ class FlacWriter(Writer):
             if self._earlier:
                 shutil.copymode(self._aside, file)
                 with open_sound(self._aside) as sound:
-                    for block in sound.blocks(chunk_rows(self._channels), dtype="int32"):
+                    for block in sound.blocks(chunk_rows(self._channels), frames=sound.frames, dtype="int32"):
                         self._put(block)
         except BaseException:
             self.finish()

@@ -1,7 +1,7 @@
 """MATLAB files in.
 
 SciPy reads only whole variables, and a damaged file of versions 5 to 7 can crash it. So their numeric arrays are
-located here and streamed. It reads version 4, which holds little.
+located here and streamed. It reads version 4, which holds little, and h5py version 7.3.
 """
 
 from __future__ import annotations
@@ -10,65 +10,32 @@ import contextlib
 import math
 import struct
 import warnings
-import zlib
-from dataclasses import replace
-from typing import IO, Any
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from .variables import ArrayReader, Variable
+from .hdf5 import Hdf5Reader
+from .reader import Options
+from .strided import Cursor, Member, Part, StridedReader, strides_of
+from .variables import ArrayReader, Fetch, Wanted
 
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15  # Types of element.
 _STRUCT, _SINGLE, _NUMERIC = 2, 7, range(6, 16)  # Classes of array.
 _COMPLEX = 0x800
 _HEADER = 128
-_BLOCK = 1 << 15
 _LONGEST_NAMES = 1 << 20
 
 
-class _Inflated:
-    """A compressed element, read forward only. Several can share one file."""
-
-    def __init__(self, file: IO[bytes], start: int) -> None:
-        self._file, self._next = file, start
-        self._inflater, self._position = zlib.decompressobj(), 0
-
-    def tell(self) -> int:
-        return self._position
-
-    def seek(self, position: int) -> None:
-        while position > self._position and self.read(min(_BLOCK, position - self._position)):
-            pass
-
-    def read(self, size: int) -> bytes:
-        data = bytearray()
-        while len(data) < size and not self._inflater.eof:
-            if not (packed := self._inflater.unconsumed_tail):
-                self._file.seek(self._next)
-                self._next += len(packed := self._file.read(_BLOCK))
-            data += (piece := self._inflater.decompress(packed, size - len(data)))
-            if not packed and not piece:
-                break
-        self._position += len(data)
-        return bytes(data)
-
-
-class MatReader(ArrayReader):
+class MatReader(StridedReader):
     has_row_vectors = True
-
-    def open_member(self, file: IO[bytes], member: Any) -> contextlib.AbstractContextManager[Any]:
-        return contextlib.nullcontext(_Inflated(file, member))
 
     def scan(self) -> None:
         size = self.file.stat().st_size
         with self.file.open("rb") as file:
             head = file.read(_HEADER)
-            if head.startswith(b"MATLAB 7.3"):
-                raise self.error("MAT version 7.3 is HDF5, which is not read; in MATLAB, save it again with -v7")
-            if 0 in head[:4]:
-                self._scan_version_4()
-                return
             if head[-2:] not in (b"IM", b"MI"):
                 raise self.error("it is truncated or no MAT file; in MATLAB or Octave, save it with -v7")
             self._order = "<" if head[-2:] == b"IM" else ">"
@@ -78,7 +45,7 @@ class MatReader(ArrayReader):
                     raise EOFError(f"a variable of {length} bytes begins {size - start} bytes before its end")
                 file.seek(start)
                 if kind == _COMPRESSED:
-                    self._matrix(_Inflated(file, start + 8), start + 8, None)
+                    self._matrix(Cursor(file, member := Member(start + 8, length)), member, None)
                 elif kind == _MATRIX:
                     self._matrix(file, None, None)
                 file.seek(start + 8 + length)
@@ -97,7 +64,7 @@ class MatReader(ArrayReader):
         stream.seek(end)
         return content
 
-    def _matrix(self, stream: Any, member: int | None, name: str | None) -> None:
+    def _matrix(self, stream: Any, member: Member | None, name: str | None) -> None:
         """Take the array that begins here. A field of a struct is given its `name`, and is read to its end."""
         _, size, end = self._tag(stream)
         if not size:
@@ -111,35 +78,39 @@ class MatReader(ArrayReader):
             if kind == _STRUCT and math.prod(shape) == 1:
                 self._fields(stream, member, label)
             elif kind in _NUMERIC and label:  # The one with no name is MATLAB's own store of objects.
-                self._numbers(stream, Variable(label, np.dtype("f8"), 0, 0, True, member=member), flags, shape)
+                self._numbers(stream, member, label, flags, shape)
         else:
-            self._unusable.append("text, cell arrays, sparse matrices and objects are not read")
+            self.unusable.append("text, cell arrays, sparse matrices and objects are not read")
         if name:
             stream.seek(end)
 
-    def _fields(self, stream: Any, member: int | None, owner: str) -> None:
+    def _fields(self, stream: Any, member: Member | None, owner: str) -> None:
         (width,) = struct.unpack(f"{self._order}I", self._content(stream))
         names = self._content(stream)
         for first in range(0, len(names), max(width, 1)):
             field = names[first : first + width].partition(b"\0")[0].decode(errors="replace")
             self._matrix(stream, member, f"{owner}.{field}")
 
-    def _numbers(self, stream: Any, variable: Variable, flags: int, shape: tuple[int, ...]) -> None:
+    def _numbers(self, stream: Any, member: Member | None, name: str, flags: int, shape: tuple[int, ...]) -> None:
         """MATLAB stores each part in the smallest type that holds it, whatever the array's class."""
         parts, end = [], stream.tell()
         for _ in range(2 if flags & _COMPLEX else 1):
             stream.seek(end)
             kind, size, end = self._tag(stream)
             if kind not in _TYPES or size != math.prod(shape) * np.dtype(_TYPES[kind]).itemsize:
-                raise EOFError(f"the values of {variable.name!r} do not fit its shape")
-            parts.append((np.dtype(self._order + _TYPES[kind]), stream.tell()))
-        streamed = np.dtype(np.float32 if flags & 0xFF == _SINGLE else np.float64)
-        variable = replace(variable, dtype=parts[0][0], offset=parts[0][1], streamed=streamed)
-        if len(parts) > 1:
-            variable = replace(variable, imaginary=parts[1], streamed=np.result_type(streamed, np.complex64))
-        self.add(variable, shape)
+                raise EOFError(f"the values of {name!r} do not fit its shape")
+            dtype = np.dtype(self._order + _TYPES[kind])
+            parts.append(Part(dtype, strides_of(shape, dtype.itemsize, fortran=True), stream.tell(), member))
+        real = np.float32 if flags & 0xFF == _SINGLE else np.float64
+        self.add(name, np.result_type(real, 1j if flags & _COMPLEX else 1), shape, parts)
 
-    def _scan_version_4(self) -> None:
+
+class OldMatReader(ArrayReader):
+    """Version 4. A variable's `place` is its values."""
+
+    has_row_vectors = True
+
+    def scan(self) -> None:
         from scipy.io import loadmat
 
         with self.file.open("rb") as file, warnings.catch_warnings(action="ignore"):
@@ -149,4 +120,16 @@ class MatReader(ArrayReader):
                 raise self.error(f"it is truncated, damaged or no MAT file ({error})") from None
         for name, value in content.items():
             if isinstance(value, np.ndarray) and value.ndim == 2:
-                self.add(Variable(name, value.dtype, 0, 0, values=value), value.shape)
+                self.add(name, value.dtype, value.shape, value)
+
+    @contextlib.contextmanager
+    def fetching(self, wanted: Wanted) -> Iterator[Fetch]:
+        yield lambda span: {v: v.place.transpose(v.axes)[span.start : span.stop, wanted[v]] for v in wanted}
+
+
+def mat_reader(path: Path, options: Options) -> ArrayReader:
+    with path.open("rb") as file:
+        head = file.read(_HEADER)
+    if head.startswith((b"MATLAB 7.3", b"\x89HDF")) or head[124:] in (b"\0\2IM", b"\2\0MI"):
+        return Hdf5Reader(path, options)
+    return (OldMatReader if 0 in head[:4] else MatReader)(path, options)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import math
 import os
+import unicodedata
 import warnings
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
@@ -21,6 +22,21 @@ Chunks = Generator[Frame, None, None]
 # Every format tells its centre frequency as SigMF does: in a field of the note on the sample where it begins.
 CAPTURE, FREQUENCY = "capture", "core:frequency"
 MOST_CHANNELS = 1024
+SECONDS = {
+    name: seconds
+    for names, seconds in {
+        "s sec secs second seconds": 1.0,
+        "ms msec millis millisecond milliseconds": 1e-3,
+        "us μs usec micros microsecond microseconds": 1e-6,
+        "ns nsec nanosecond nanoseconds": 1e-9,
+        "ps": 1e-12,
+        "min mins minute minutes": 60.0,
+        "h hr hour hours": 3600.0,
+        "day days": 86400.0,
+    }.items()
+    for name in names.split()
+}
+RESAMPLING = ("linear", "hold")
 _CHUNK_VALUES = 1 << 17
 _PLAUSIBLE_CHANNELS = 64
 
@@ -46,6 +62,9 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     skip: int = 0
+    rate: float | None = None
+    resample: str | None = None
+    time_unit: str | None = None
 
     def __post_init__(self) -> None:
         count_of("skip", self.skip)
@@ -53,6 +72,10 @@ class Options:
             count_of("channels", self.channels, minimum=1, maximum=MOST_CHANNELS)
         if self.time is True:
             raise ValueError("time must be a column's name or index, or False for none")
+        if self.resample not in (None, *RESAMPLING):
+            raise ValueError(f"resample must be 'linear' or 'hold', not {self.resample!r}")
+        if self.time_unit is not None and fold(str(self.time_unit)) not in SECONDS:
+            raise ValueError(f"time_unit must be s, ms, us, ns, ps, min, h or day, not {self.time_unit!r}")
         if self.decimal not in (None, ".", ","):
             raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}")
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n.+-0123456789'):
@@ -88,7 +111,10 @@ class Reader:
     Attributes:
         path: as the user wrote it, for messages.
         file: the same, proof against a change of the working folder.
+        companions: other files that it depends on.
         time: the index of the time column.
+        span: that column's first and last values, and the seconds in its unit, if those are known.
+        carrier: a centre frequency among the file's settings, which counts only if the samples turn out complex.
         counts: what the user should hear about, such as missing cells.
     """
 
@@ -99,6 +125,9 @@ class Reader:
         self.length = 0
         self.rate: float | None = None
         self.time: int | None = None
+        self.span: tuple[float, float, float] | None = None
+        self.carrier: float | None = None
+        self.companions: list[Path] = []
         self.tags: list[Note] = []
         self.metadata: dict[str, Any] = {}
         self.counts: dict[str, int] = {}
@@ -117,7 +146,10 @@ class Reader:
 
     def tune(self, frequency: float, offset: int = 0) -> None:
         """Note the centre frequency from a sample on. Calls come in the order of their samples."""
-        self.tags.append(Note(offset, CAPTURE, {FREQUENCY: float(frequency)}))
+        if self.tags and self.tags[-1].offset == offset:
+            self.tags.pop()
+        if not self.tags or self.tags[-1].value != {FREQUENCY: frequency}:
+            self.tags.append(Note(offset, CAPTURE, {FREQUENCY: float(frequency)}))
 
     def tunings(self) -> list[tuple[int, float]]:
         """The first sample and the value of each centre frequency that differs from the one before."""
@@ -143,6 +175,13 @@ class Reader:
         self.counts["truncated"] = promised - held
         self.warn(f"it is truncated: reading the {held} samples that are there, of {promised} in its header")
 
+    def outgrown(self, promised: int) -> None:
+        """Warn if there are more samples than the header says."""
+        if self.length > promised:
+            self.counts["unlisted"] = self.length - promised
+            said = f"says {promised} samples, which is out of date" if promised else "gives no length"
+            self.warn(f"its header {said}, as when a recorder is cut off; reading all {self.length} that are there")
+
     def lies_in_rows(self, rows: int, width: int, transpose: bool | None) -> bool:
         """Whether a matrix has a channel in each row, not in each column."""
         if transpose is None and width > max(rows, _PLAUSIBLE_CHANNELS):
@@ -159,6 +198,11 @@ class Reader:
     def check_width(self, channels: int) -> None:
         if channels > MOST_CHANNELS:
             raise self.error(f"it has {channels} channels, above the limit of {MOST_CHANNELS}")
+
+
+def fold(name: str) -> str:
+    """A name without the differences that a reader would not notice."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def is_real(value: Any) -> TypeGuard[float]:
@@ -186,7 +230,7 @@ def chunk_rows(width: int) -> int:
 
 def option(name: str, value: Any) -> str:
     """An option as Python and as the command spell it."""
-    flag = "skip-lines" if name == "skip" else name
+    flag = "skip-lines" if name == "skip" else name.replace("_", "-")
     if isinstance(value, bool):
         return f"{name}={value} (--{'' if value else 'no-'}{flag})"
     return f"{name}={value!r} (--{flag} {value if str(value).isalnum() else repr(value)})"

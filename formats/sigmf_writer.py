@@ -8,6 +8,7 @@ import math
 import tarfile
 import warnings
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,10 @@ from .raw import RawWriter
 from .reader import CAPTURE, Note
 from .safety import members, replacing
 from .samples import Frame
-from .sigmf_reader import ANNOTATION, COUNT, OWN_KEY, OWN_VALUE, START, Fields
+from .sigmf_reader import ANNOTATION, COUNT, GLOBAL_INDEX, OFFSET, OWN_KEY, OWN_VALUE, START, Fields
 from .writer import Plan
 
+_RATE = "core:sample_rate"
 _TYPES = [f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32)] + ["float32", "float64"]
 # These describe the layout of one particular dataset, so they are not handed on to another.
 _OWN_FIELDS = "datatype sample_rate num_channels sha512 version offset dataset trailing_bytes metadata_only collection"
@@ -64,9 +66,10 @@ class _SigmfWriter(RawWriter):
         fields = _plain(tag.value)
         if isinstance(tag.value, Fields):
             self._inherited = self._inherited or tag.value.recording
-            before, now = tag.value.recording.get("core:sample_rate"), self.plan.rate
-            if before and now and isinstance(fields.get(COUNT), int):
-                fields[COUNT] = math.ceil(round(fields[COUNT] * now / float(before), 6))
+            before, now = tag.value.recording.get(_RATE), self.plan.rate
+            for key in (COUNT, GLOBAL_INDEX):
+                if before and now and isinstance(fields.get(key), int):
+                    fields[key] = math.ceil(fields[key] * (Fraction(now) / Fraction(before)).limit_denominator(10**9))
         if tag.key == CAPTURE:
             self._captures[tag.offset] = fields
         else:
@@ -79,7 +82,7 @@ class _SigmfWriter(RawWriter):
         fields |= {key if ":" in key else f"core:{key}": _plain(v) for key, v in (self.plan.metadata or {}).items()}
         fields |= {"core:datatype": str(self.kind), "core:num_channels": self.plan.width}
         if self.plan.rate:
-            fields["core:sample_rate"] = self.plan.rate
+            fields[_RATE] = self.plan.rate
         if self._digest and self._hashed == self.count:
             fields["core:sha512"] = self._digest.hexdigest()
         captures = [{**self._captures[at], START: at} for at in sorted(self._captures) if at < max(self.count, 1)]
@@ -87,6 +90,11 @@ class _SigmfWriter(RawWriter):
         for entry in annotations:
             if isinstance(entry.get(COUNT), int):
                 entry[COUNT] = min(entry[COUNT], self.count - entry[START])
+        # All of SigMF's places count from the offset, which does not hold at another rate.
+        if OFFSET not in fields and self._inherited.get(OFFSET) and self._inherited.get(_RATE) == self.plan.rate:
+            fields[OFFSET] = origin = int(self._inherited[OFFSET])
+            for entry in (*captures, *annotations):
+                entry[START] += origin
         declared = list(fields.get("core:extensions", []))
         used = {key.split(":")[0] for entry in (fields, *captures, *annotations) for key in entry if ":" in key}
         for name in sorted(used - {"core", *(entry.get("name") for entry in declared if isinstance(entry, dict))}):

@@ -1,4 +1,4 @@
-"""Time columns: knowing one, and finding the sample rate and the gaps in it."""
+"""Time columns: knowing one, and finding its unit, the sample rate, and whether its steps are even."""
 
 from __future__ import annotations
 
@@ -7,24 +7,11 @@ import re
 
 import numpy as np
 
-from .columns import fold, split_unit
-from .reader import Reader, option
+from .columns import split_unit
+from .reader import SECONDS, Options, Reader, fold, option
 from .samples import Frame
+from .stated import simplest_rate
 
-_SECONDS = {
-    name: seconds
-    for names, seconds in {
-        "s sec secs second seconds": 1.0,
-        "ms msec millis millisecond milliseconds": 1e-3,
-        "us μs usec micros microsecond microseconds": 1e-6,
-        "ns nsec nanosecond nanoseconds": 1e-9,
-        "ps": 1e-12,
-        "min mins minute minutes": 60.0,
-        "h hr hour hours": 3600.0,
-        "day days": 86400.0,
-    }.items()
-    for name in names.split()
-}
 _TIME = re.compile(
     r"(elapsed |sample |rel |relative )?(time|times|time ?stamp|date ?time|zeit|temps|tiempo|tempo|tijd)"
 )
@@ -32,7 +19,8 @@ _MAYBE_TIME = {"t", "ts", "tout", "elapsed"}
 _COUNTERS = {"", "#", "n", "k", "no", "nr", "id", "idx", "index", "row", "sample", "samples", "unnamed: 0"}
 _FEWEST_STEPS = 7
 _UNEVEN_SHARE = 0.1
-_SPREADSHEET_DAYS = 36526, 54789  # The years 2000 to 2050.
+_SPREADSHEET_DAYS, _UNIX_SECONDS = (36526, 54789), (9.46e8, 2.53e9)  # The years 2000 to 2050.
+_MOST_POINTS = 512
 _NO_EPOCH_IN_SECONDS = 1e11  # The year 5138.
 
 
@@ -40,19 +28,22 @@ class Clock:
     """Watches a column go by, in constant memory.
 
     Attributes:
+        backward, falls: steps that do not go forward, and those of them that go back.
         gaps: steps that are far longer than usual, or do not go forward.
         first_gap: the place and the length of the first of them.
     """
 
     def __init__(self) -> None:
         self.first = self.last = self.usual = math.nan
-        self.steps = self.gaps = self.backward = 0
+        self.steps = self.gaps = self.backward = self.falls = self.missing = 0
+        self._points, self._stride = np.zeros((0, 2)), 1  # The count and the sum of the even steps, at every stride.
         self.first_gap: tuple[int, float] | None = None
         self._count, self._sum, self._low, self._high = 0, 0.0, math.inf, -math.inf
 
     def add(self, times: Frame, places: Frame) -> None:
         if not len(times):
             return
+        self.missing += int(np.count_nonzero(~np.isfinite(times)))
         if math.isnan(self.first):
             self.first = float(next(iter(times[np.isfinite(times)]), math.nan))
         with np.errstate(all="ignore"):
@@ -70,9 +61,14 @@ class Clock:
         self.steps += len(steps)
         self.gaps += int(odd.sum())
         self.backward += int((steps <= 0).sum())
+        self.falls += int((steps < 0).sum())
         if self.first_gap is None and odd.any():
             self.first_gap = int(places[odd][0]), float(steps[odd][0])
         if len(even := steps[~odd]):
+            points = np.column_stack([self._count + 1 + np.arange(len(even)), self._sum + np.cumsum(even)])
+            self._stride *= 1 << ((self._count + len(even)) // self._stride // _MOST_POINTS).bit_length()
+            points = np.vstack([self._points, points[-(self._count + 1) % self._stride :: self._stride]])
+            self._points = points[points[:, 0] % self._stride == 0]
             self._count, self._sum = self._count + len(even), self._sum + float(even.sum())
             self._low, self._high = min(self._low, float(even.min())), max(self._high, float(even.max()))
 
@@ -80,6 +76,24 @@ class Clock:
     def steady(self) -> bool:
         """Whether nearly every step is of the usual length."""
         return self._count > 0 and self.gaps <= max(_UNEVEN_SHARE * self.steps, self.steps > 2)
+
+    @property
+    def wanders(self) -> bool:
+        """Whether steps that are each near the usual one add up to a bend, as when the step changes slowly or once.
+
+        Rounding and jitter keep times about as near to a straight line as their steps are to each other.
+        """
+        if len(self._points) < _FEWEST_STEPS or not 1e-100 < self._sum < 1e100:
+            return False
+        counts, sums = (self._points - self._points.mean(axis=0)).T
+        step = self._sum / self._count
+        bend = float(abs(sums - counts * (counts @ sums) / (counts @ counts)).max())
+        return bend > min(0.5 * step, max(1.1 * (self._high - self._low), 0.1 * step))
+
+    @property
+    def rises(self) -> bool:
+        """Whether the values could be uneven times."""
+        return self.steps >= _FEWEST_STEPS and not self.falls and self.backward <= _UNEVEN_SHARE * self.steps
 
     @property
     def ramp(self) -> bool:
@@ -93,21 +107,19 @@ class Clock:
 
     def rate(self, unit: float) -> float | None:
         """The simplest rate that the times allow, so that rounded times still give exactly 44100."""
-        if self.steady:
+        if self.steady and not self.wanders:
             step = self._sum / self._count
-            slack = min((self._high - self._low) * (self.gaps + 1) / self._sum, 1e-3) + 1e-12
+            slack = (self._high - self._low) * (self.gaps + 1) / self._sum
         elif self.steps and self.last > self.first:
-            step, slack = (self.last - self.first) / self.steps, 1e-12
+            step, slack = (self.last - self.first) / self.steps, 0
         else:
             return None
-        if not 1e-100 < step < 1e100:
-            return None
-        rate = 1 / (step * unit)
-        for digits in range(13):
-            for simple in (float(f"{rate:.{digits}e}"), 1 / float(f"{1 / rate:.{digits}e}")):
-                if abs(simple - rate) <= slack * rate:
-                    return simple
-        return rate
+        return simplest_rate(1 / (step * unit), slack) if 1e-100 < step < 1e100 else None
+
+    def unit_for(self, rate: float | None) -> float | None:
+        """The seconds in the unit in which the times agree with a stated rate, if there is one."""
+        own = self.rate(1) if self.steady else None
+        return next((u for u in (1, 1e-3, 1e-6, 1e-9) if rate and own and abs(own / u / rate - 1) < 0.02), None)
 
 
 def time_unit(name: str, unit: str = "") -> tuple[str, float | None]:
@@ -115,48 +127,79 @@ def time_unit(name: str, unit: str = "") -> tuple[str, float | None]:
     stem, bracketed = split_unit(fold(name))
     stem = stem.replace("_", " ").strip()
     if match := re.fullmatch(r"(.*?)(?: in |\s*[ /,]\s*|(?<=time))(\w+)", stem):
-        stem, bracketed = (match[1], match[2]) if match[2] in _SECONDS else (stem, bracketed)
-    return stem, _SECONDS.get(bracketed) or _SECONDS.get(fold(unit).strip("()[]")) or _SECONDS.get(stem)
+        stem, bracketed = (match[1], match[2]) if match[2] in SECONDS else (stem, bracketed)
+    return stem, SECONDS.get(bracketed) or SECONDS.get(fold(unit).strip("()[]")) or SECONDS.get(stem)
+
+
+def seconds_in(name: str, unit: str, options: Options) -> float | None:
+    """The seconds in a time column's unit, if the user or the file names one."""
+    return SECONDS[fold(options.time_unit)] if options.time_unit else time_unit(name, unit)[1]
 
 
 def may_be_time(name: str, unit: str = "") -> bool:
     stem, seconds = time_unit(name, unit)
-    # A lone "s" or "h" is as likely a signal.
-    return bool(_TIME.fullmatch(stem)) or stem in _MAYBE_TIME or (seconds is not None and len(fold(name)) > 1)
+    named = seconds is not None and (len(fold(name)) > 1 or fold(unit).strip("()[]") in SECONDS)
+    return bool(_TIME.fullmatch(stem)) or stem in _MAYBE_TIME or named  # A lone "s" or "h" is as likely a signal.
 
 
 def is_time(name: str, unit: str, clock: Clock) -> bool:
-    """A column called "time" is one. One called "T" could be a temperature, so it must also rise evenly."""
+    """A column called "time" is one. One called "T" could be a temperature, so it must also rise."""
     if _TIME.fullmatch(time_unit(name, unit)[0]):
         return True
-    return may_be_time(name, unit) and clock.steady and not clock.backward
+    restarts = clock.steady and clock.steps >= _FEWEST_STEPS
+    return may_be_time(name, unit) and ((clock.steady and not clock.backward) or restarts or clock.rises)
 
 
 def may_count(name: str) -> bool:
     return re.sub(r"[ _](no|nr|number|index|#)$", "", fold(name).rstrip(".")) in _COUNTERS
 
 
-def adopt(reader: Reader, index: int, clock: Clock, seconds: float | None, place: str) -> None:
+def adopt(reader: Reader, index: int, clock: Clock, seconds: float | None, place: str, options: Options) -> None:
     """Make a column the file's time column: take its rate, and warn of its faults. `place` is "line" or "sample"."""
     reader.time, reader.columns[index].signal = index, False
-    label, advice = f"its time column {reader.columns[index].name or index!r}", f"state it with {option('rate', 1000)}"
+    label, stated = f"its time column {reader.columns[index].name or index!r}", reader.rate
+    matters = options.resample or not options.rate
+    seconds = seconds or clock.unit_for(stated) or (1 / stated if stated and clock.counts else None)
+    if seconds is None and matters and (doubt := _doubt_of_unit(clock)):
+        reader.warn(f"{label} {doubt}; to give another unit pass one such as {option('time_unit', 'ms')}, or --rate")
     if seconds is None and clock.first > _NO_EPOCH_IN_SECONDS:
-        reader.warn(f"{label} cannot be in seconds and names no unit, so the rate is unknown; {advice}")
         return
-    if seconds is None and _SPREADSHEET_DAYS[0] < clock.first < _SPREADSHEET_DAYS[1]:
-        reader.warn(f"{label} is read as seconds; if it is a spreadsheet's count of days, the rate is wrong: {advice}")
     seconds = seconds or 1.0
-    reader.rate = clock.rate(seconds) or reader.rate
-    if clock.first_gap is None:
+    reader.rate, reader.span = clock.rate(seconds) or stated, (clock.first, clock.last, seconds)
+    if options.resample:
+        if clock.falls or clock.missing:
+            fault = f"steps back {clock.falls}" if clock.falls else f"lacks a time {clock.missing}"
+            raise reader.error(f"{label} {fault} times, so its rows cannot be resampled; sort or mend them first")
         return
-    (where, step), reader.counts["gaps"] = clock.first_gap, clock.gaps
-    if clock.steady:
+    rate = options.rate or reader.rate
+    advice = f"{option('resample', 'linear')} or 'hold', with a rate, puts them on an even grid"
+    if clock.gaps:
+        reader.counts["gaps"] = clock.gaps
+    if clock.wanders or (clock.gaps and not clock.steady):
+        where = f"the first at {place} {clock.first_gap[0]}" if clock.first_gap else "their length changes on the way"
+        result = f"are read as if evenly at {rate:g} Hz" if rate else "have no known rate"
+        reader.counts["uneven"] = 1
+        reader.warn(f"{label} has gaps or uneven steps ({where}), and the rows {result}; {advice}")
+    elif clock.first_gap:
+        at, step = clock.first_gap
         more = f", and {clock.gaps - 1} more after it" if clock.gaps > 1 else ""
         reader.warn(
-            f"{label} has a {'gap' if step > clock.usual else 'step out of order'} at {place} {where} "
+            f"{label} has a {'gap' if step > clock.usual else 'step out of order'} at {place} {at} "
             f"({step * seconds:g} s where {clock.usual * seconds:g} s is usual){more}; the samples are read as they "
-            "stand, with nothing filled in"
+            f"stand, with nothing filled in{'' if clock.falls else f'; {advice}'}"
         )
-    else:
-        result = "the rate is unknown" if reader.rate is None else f"they are read as if evenly at {reader.rate:g} Hz"
-        reader.warn(f"{label} has gaps or uneven steps throughout (the first at {place} {where}); {result}; {advice}")
+    elif matters and stated and reader.rate and abs(reader.rate / stated - 1) > 0.02:
+        reader.warn(
+            f"{label} gives {reader.rate:g} Hz, but its settings say {stated:g} Hz; choose with {option('rate', 1000)}"
+        )
+
+
+def _doubt_of_unit(clock: Clock) -> str | None:
+    """Why times that name no unit may not be in seconds."""
+    if clock.first > _NO_EPOCH_IN_SECONDS:
+        return "cannot be in seconds and names no unit, so the rate is unknown"
+    if _SPREADSHEET_DAYS[0] < clock.first < _SPREADSHEET_DAYS[1] and clock.usual < 1:
+        return "is read as seconds, but may be a spreadsheet's count of days"
+    if clock.usual >= 0.999 and not _UNIX_SECONDS[0] < clock.first < _UNIX_SECONDS[1]:
+        return f"names no unit and is read as seconds, which makes a step {clock.usual:g} s"
+    return None

@@ -1,55 +1,57 @@
-"""Files of variables, which act as named columns: the common part, and NumPy's. Nothing is ever unpickled."""
+"""Files of variables, which act as named columns: what NumPy's, MATLAB's and HDF5's have in common."""
 
 from __future__ import annotations
 
 import contextlib
 import errno
-import functools
-import math
+import re
 import struct
-import tokenize
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
-from .columns import find, fold
-from .reader import Chunks, Column, Options, Reader, chunk_rows
+from .columns import find
+from .reader import Chunks, Column, Options, Reader, chunk_rows, fold, option
 from .samples import Frame, as_floats
-from .time_column import Clock, adopt, is_time, may_be_time, time_unit
+from .stated import Stated, meaning_of
+from .time_column import Clock, adopt, is_time, may_be_time, seconds_in
 
-_RATES = {"rate", "fs", "sr", "srate", "samplerate", "samplingrate", "samprate", "samplingfrequency"}
-_PERIODS = {"dt", "ts"}
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, struct.error)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Variable:
-    """A matrix of `length` samples by `width` channels: held in `values`, or stored from `offset` on.
+    """An array of a file, seen as `length` samples of `width` channels.
 
     Attributes:
-        planar: stored one channel after another.
-        member: the compressed part of the file that holds it, which `offset` counts from.
-        field: its name within a record.
-        imaginary: the type and the offset of an imaginary part that is stored apart.
-        streamed: its type in a stream, where that does not follow from the stored one.
+        dtype: the type that it streams as.
+        place: where its values are, in its reader's own terms.
+        axes: which axis of `shape` counts the samples, and which the channels. None stands for an axis of one.
     """
 
     name: str
     dtype: np.dtype[Any]
-    length: int
-    width: int
-    planar: bool = False
-    offset: int = 0
-    member: str | int | None = None
-    field: str | None = None
-    imaginary: tuple[np.dtype[Any], int] | None = None
-    streamed: np.dtype[Any] | None = None
-    values: Frame | None = None
+    shape: tuple[int, ...]
+    place: Any
+    axes: tuple[int | None, int | None] = (None, None)
+
+    @property
+    def length(self) -> int:
+        return 1 if self.axes[0] is None else self.shape[self.axes[0]]
+
+    @property
+    def width(self) -> int:
+        return 1 if self.axes[1] is None else self.shape[self.axes[1]]
+
+
+Wanted = Mapping[Variable, Sequence[int]]  # The channels to read of each variable, in rising order.
+Fetch = Callable[[range], Mapping[Variable, Frame]]
 
 
 class ArrayReader(Reader):
@@ -59,195 +61,151 @@ class ArrayReader(Reader):
         super().__init__(path)
         self._options = options
         self._places: list[tuple[Variable, int]] = []
-        self._unusable: list[str] = []
         self._refusals: dict[str, ValueError] = {}
-        with self._guard():
+        self._left_out: dict[str, str] = {}
+        self.unusable: list[str] = []
+        self.settings: defaultdict[str, Stated] = defaultdict(Stated)  # By the variable or the group that has them.
+        with self.guard():
             self.scan()
         if not self.columns:
             if self._refusals:
                 raise next(iter(self._refusals.values()))
-            raise self.error(
-                "it holds no vector or matrix of numbers"
-                + "".join(f"; {why}" for why in list(dict.fromkeys(self._unusable))[:5])
-            )
-        if options.time is not False and len(self.columns) > 1:
-            self._find_time(options.time)
+            reasons = list(dict.fromkeys([*self._left_out.values(), *self.unusable]))[:5]
+            raise self.error("; ".join(["it holds no vector or matrix of numbers", *reasons]))
+        self._clocks = self._find_times(options.time) if options.time is not False and len(self.columns) > 1 else {}
 
     def scan(self) -> None:
         """Hook: `add` each variable."""
         raise NotImplementedError
 
-    def open_member(self, file: IO[bytes], member: Any) -> contextlib.AbstractContextManager[Any]:
-        """Hook: a stream of one compressed part."""
+    def fetching(self, wanted: Wanted) -> contextlib.AbstractContextManager[Fetch]:
+        """Hook: a function that gives the wanted channels for one span of samples after another."""
         raise NotImplementedError
 
-    def add(self, variable: Variable, shape: tuple[int, ...]) -> None:
-        """Take a variable whose length and width are still to be found from its shape."""
-        name, dtype = variable.name, variable.dtype[variable.field] if variable.field else variable.dtype
+    def rows_at_once(self, wanted: Wanted) -> int:
+        return chunk_rows(sum(variable.width for variable in wanted))
+
+    def add(self, name: str, dtype: np.dtype[Any], shape: tuple[int, ...], place: Any, flipped: bool = False) -> None:
+        """Take an array. With `flipped`, its axes are stored in the reverse of the order that its author knows."""
         label = repr(name) if name else "its array"
         if dtype.hasobject:
-            self._unusable.append(f"{label} holds Python objects, which are never unpickled; save plain numbers")
+            self.unusable.append(f"{label} holds Python objects, which are never unpickled; save plain numbers")
             return
-        if len(shape) > 2:
-            shape = tuple(size for size in shape if size != 1)
-        if dtype.kind not in "biufc" or len(shape) > 2:
-            self._unusable.append(f"{label} is {dtype} of shape {shape}, not (samples,) or (samples, channels) numbers")
+        axes = [axis for axis, size in enumerate(shape) if size != 1 or len(shape) <= 2][:: -1 if flipped else 1]
+        if dtype.kind not in "biufc" or len(axes) > 2:
+            why = f"{label} is {dtype} of shape {shape}, not (samples,) or (samples, channels) numbers"
+            self._left_out.update({name: why}) if dtype.kind in "biufc" else self.unusable.append(why)
             return
-        rows, width = (*shape, 1, 1)[:2]
+        first, second, *_ = *axes, None, None
+        variable = Variable(name, as_floats(np.zeros(0, dtype)).dtype, shape, place, (first, second))
+        rows, width = variable.length, variable.width
         if not rows * width:
-            self._unusable.append(f"{label} has no samples")
+            self.unusable.append(f"{label} has no samples")
             return
-        variable = replace(variable, length=rows, width=width)
-        if name not in ("", "data") and rows * width == 1 and not variable.field:  # A setting, not a signal.
-            self._take_rate(variable)
+        if rows * width == 1 and self.is_setting(variable):
+            owner, own = _split(name)
+            if meaning_of(own):
+                (chunk,) = self._chunks([(variable, 0)], 0, 1)
+                self.settings[owner].take(own, chunk[0, 0].real)
             return
         try:
-            if (rows == 1 and self.has_row_vectors) or self.lies_in_rows(
-                rows, width, self._options.transpose if min(rows, width) > 1 else None
-            ):
-                variable = replace(variable, length=width, width=rows, planar=not variable.planar)
-                variable = replace(variable, values=None if variable.values is None else variable.values.T)
+            transpose = self._options.transpose if min(rows, width) > 1 else None
+            if (rows == 1 and self.has_row_vectors) or self.lies_in_rows(rows, width, transpose):
+                variable.axes = second, first
         except ValueError as error:  # It may be a variable that nobody asks for.
             self._refusals[name] = ValueError(str(error).replace(": it has", f": {label} has", 1))
             return
-        streamed = variable.streamed or as_floats(np.zeros(1, dtype)).dtype
         for index in range(variable.width):
-            self.columns.append(
-                Column(f"{name}[{index}]" if name and variable.width > 1 else name, streamed, group=name)
-            )
+            own = f"{name}[{index}]" if name and variable.width > 1 else name
+            self.columns.append(Column(own, variable.dtype, group=name))
             self._places.append((variable, index))
 
-    def add_stored(self, name: str, stream: IO[bytes], size: int, member: str | None = None) -> None:
-        """Take the array in NumPy's format that `stream` begins with."""
-        try:
-            old = np.lib.format.read_magic(stream) == (1, 0)
-            read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-            shape, planar, dtype = read(stream)
-        except (ValueError, SyntaxError, tokenize.TokenError) as error:
-            raise self.error(f"it is truncated, damaged or no NumPy file ({str(error)[:80]})") from None
-        if min(shape, default=0) < 0:
-            raise self.error(f"it is damaged: its header gives the shape {shape}")
-        variable = Variable(name, dtype, 0, 0, planar, stream.tell(), member)
-        if not dtype.hasobject and size - variable.offset < math.prod(shape) * dtype.itemsize:
-            if planar or not shape or shape[0] == 1:
-                raise self.error(f"it is truncated: it has only {size} bytes for an array of shape {shape}")
-            held = (size - variable.offset) // (math.prod(shape[1:]) * dtype.itemsize)
-            self.cut_short(held, shape[0])
-            shape = (held, *shape[1:])
-        if not dtype.names or dtype.hasobject:
-            self.add(variable, shape)
-            return
-        for field in dtype.names:
-            self.add(replace(variable, name=f"{name}.{field}".lstrip("."), field=field), shape)
+    def is_setting(self, variable: Variable) -> bool:
+        """Whether a lone number is a setting, and no signal of one sample."""
+        return variable.name not in ("", "data")
 
     def refusal(self, name: str) -> ValueError | None:
-        return next((error for refused, error in self._refusals.items() if fold(refused) == fold(name)), None)
+        refusals = {left: self.error(why) for left, why in self._left_out.items()} | self._refusals
+        return next((error for refused, error in refusals.items() if fold(refused) == fold(name)), None)
 
     def choose(self, picks: Sequence[int], by_default: bool) -> None:
         super().choose(picks, by_default)
         if by_default and self._refusals:
             raise next(iter(self._refusals.values()))
-        lengths = {variable.name: variable.length for variable, _ in (self._places[index] for index in picks)}
-        if len(set(lengths.values())) > 1:
-            listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+        if by_default and self._left_out:
+            self.warn(f"{next(iter(self._left_out.values()))}, and is left out")
+        variables = list(dict.fromkeys(self._places[index][0] for index in picks))
+        if len({variable.length for variable in variables}) > 1:
+            listed = ", ".join(f"{variable.name} has {variable.length}" for variable in variables[:24])
             raise self.error(f"its variables differ in length ({listed}); pick the ones to read by name")
-        self.length = max(lengths.values())
+        self.length = variables[0].length
+        self.rate, self.carrier = self._setting("rate", variables), self._setting("frequency", variables)
+        scopes = _scopes(variables[0].name)
+        fitting = [index for index in self._clocks if self._places[index][0].length == self.length]
+        if fitting:
+            owners = {_split(self.columns[index].name)[0]: index for index in reversed(fitting)}
+            index, known = next((owners[scope] for scope in scopes if scope in owners), fitting[0]), self.rate
+            seconds = seconds_in(_split(self.columns[index].name)[1], "", self._options)
+            adopt(self, index, self._clocks[index], seconds, "sample", self._options)
+            self.rate = known or self.rate
 
     def chunks(self, start: int) -> Chunks:
         return self._chunks([self._places[index] for index in self.picks], start, self.length)
 
-    def _chunks(self, places: Sequence[tuple[Variable, int]], start: int, end: int) -> Chunks:
-        with self._guard(), contextlib.ExitStack() as stack:
-            file = stack.enter_context(self.file.open("rb"))
-
-            @functools.cache
-            def cursor(member: str | int | None, offset: int) -> Any:
-                """A compressed member cannot go back, so each run that is read from it has a stream of its own."""
-                return file if member is None else stack.enter_context(self.open_member(file, member))
-
-            @functools.cache
-            def rows(member: str | int | None, offset: int, dtype: np.dtype[Any], width: int, span: range) -> Frame:
-                stream, size = cursor(member, offset), width * dtype.itemsize
-                stream.seek(offset + span.start * size)
-                if len(data := stream.read(len(span) * size)) < len(span) * size:
-                    raise EOFError("its samples end early")
-                return np.frombuffer(data, dtype).reshape(-1, width)
-
-            def column(variable: Variable, index: int, dtype: np.dtype[Any], offset: int, span: range) -> Frame:
-                if variable.values is not None:
-                    return as_floats(variable.values[span.start : span.stop, index])
-                if variable.planar:
-                    values = rows(variable.member, offset + index * variable.length * dtype.itemsize, dtype, 1, span)
-                else:
-                    values = rows(variable.member, offset, dtype, variable.width, span)[:, index : index + 1]
-                return as_floats(values[variable.field][:, 0] if variable.field else values[:, 0])
-
-            step = chunk_rows(sum({id(variable): variable.width for variable, _ in places}.values()))
+    def _chunks(self, places: Sequence[tuple[Variable, int]], start: int, end: int) -> Generator[Frame, None, None]:
+        wanted: dict[Variable, list[int]] = {}
+        for variable, index in sorted(set(places), key=lambda place: place[1]):
+            wanted.setdefault(variable, []).append(index)
+        fetched = {place: at for at, place in enumerate((v, index) for v in wanted for index in wanted[v])}
+        order, step = [fetched[place] for place in places], self.rows_at_once(wanted)
+        with self.guard(), self.fetching(wanted) as fetch:
             for first in range(start, end, step):
-                span, parts = range(first, min(first + step, end)), []
-                for variable, index in places:
-                    parts.append(column(variable, index, variable.dtype, variable.offset, span))
-                    if variable.imaginary:
-                        parts[-1] = parts[-1].astype(np.complex128)
-                        parts[-1].imag = column(variable, index, *variable.imaginary, span)
-                rows.cache_clear()
-                yield np.column_stack(parts)
+                parts = fetch(range(first, min(first + step, end)))
+                chunk = np.hstack([parts[variable].astype(variable.dtype, copy=False) for variable in wanted])
+                yield chunk if order == list(range(len(order))) else chunk[:, order]
 
-    def _take_rate(self, variable: Variable) -> None:
-        key = fold(variable.name).rpartition(".")[2].replace("_", "")
-        if key not in _RATES | _PERIODS:
-            return
-        (chunk,) = self._chunks([(variable, 0)], 0, 1)
-        if 0 < (value := float(chunk[0, 0].real)) < math.inf:
-            self.rate = value if key in _RATES else self.rate or 1 / value
+    def _setting(self, what: str, variables: Sequence[Variable]) -> float | None:
+        """The value nearest to each variable; failing that, the file's only one."""
+        known = {scope: value for scope, stated in self.settings.items() if (value := getattr(stated, what))}
+        nearest = (next((known[s] for s in _scopes(variable.name) if s in known), None) for variable in variables)
+        values = sorted(set(filter(None, nearest)) or set(known.values()))
+        if len(values) > 1 and what == "rate" and not self._options.rate:
+            self.warn(
+                f"it states rates of {values[0]:g} and {values[-1]:g} Hz, so the rate is unknown; pick variables that "
+                f"share one, or pass {option('rate', 1000)}"
+            )
+        return values[0] if len(values) == 1 else None
 
-    def _find_time(self, stated: str | int | None) -> None:
-        names = [column.name.rpartition(".")[2] for column in self.columns]
-        for index in [i for i, name in enumerate(names) if may_be_time(name)] if stated is None else find(self, stated):
+    def _find_times(self, stated: str | int | None) -> dict[int, Clock]:
+        """The columns that hold times. They are no channels, and the one nearest to the chosen ones gives the rate."""
+        names, clocks = [_split(column.name)[1] for column in self.columns], dict[int, Clock]()
+        likely = [index for index, name in enumerate(names) if may_be_time(name) and not self._places[index][1]]
+        for index in likely if stated is None else find(self, stated)[:1]:
             clock, done = Clock(), 0
             for chunk in self._chunks([self._places[index]], 0, self._places[index][0].length):
                 clock.add(chunk[:, 0].real.astype(np.float64), done + np.arange(len(chunk)))
                 done += len(chunk)
-            if stated is not None or is_time(names[index], "", clock):
-                known = self.rate
-                adopt(self, index, clock, time_unit(names[index])[1], "sample")
-                self.rate = known or self.rate
-                return
+            if (stated is not None or is_time(names[index], "", clock)) and len(clocks) < len(names) - 1:
+                clocks[index], self.columns[index].signal = clock, False
+        return clocks
 
     @contextlib.contextmanager
-    def _guard(self) -> Iterator[None]:
+    def guard(self) -> Iterator[None]:
         try:
             yield
         except (*_DAMAGE, OSError) as error:
-            if isinstance(error, OSError) and error.errno != errno.EINVAL:  # A damaged offset gives a seek that fails.
+            # A damaged offset gives a seek that fails, and h5py reports damage with no number.
+            if isinstance(error, OSError) and error.errno not in (errno.EINVAL, None):
                 raise
             raise self.error(f"it is truncated or damaged ({error})") from None
 
 
-class NpyReader(ArrayReader):
-    def scan(self) -> None:
-        with self.file.open("rb") as file:
-            self.add_stored("", file, self.file.stat().st_size)
+def _split(name: str) -> tuple[str, str]:
+    """The struct or the group that a variable is in, and its own name."""
+    *owner, own = re.split(r"[./](?!.*[./])", name)
+    return "".join(owner), own
 
 
-class NpzReader(ArrayReader):
-    @contextlib.contextmanager
-    def open_member(self, file: IO[bytes], member: Any) -> Iterator[IO[bytes]]:
-        with zipfile.ZipFile(file) as archive, archive.open(member) as stream:
-            yield stream
-
-    def scan(self) -> None:
-        with zipfile.ZipFile(self.file) as archive:
-            entries = [entry for entry in archive.infolist() if entry.filename.endswith(".npy")]
-            if not entries:
-                raise self.error("it is a spreadsheet or another zip archive; save the sheet as CSV, or unpack it")
-            for entry in entries:
-                with archive.open(entry) as stream:
-                    self.add_stored(entry.filename.removesuffix(".npy"), stream, entry.file_size, entry.filename)
-            # This is how FileSink names the channels of one matrix.
-            if any(entry.filename == "names.npy" and entry.file_size < 1 << 20 for entry in entries):
-                with archive.open("names.npy") as stream, contextlib.suppress(ValueError):
-                    names = np.lib.format.read_array(stream, allow_pickle=False)
-                    if names.dtype.kind == "U" and names.shape == (len(self.columns),):
-                        for column, name in zip(self.columns, names.tolist(), strict=True):
-                            column.name = name
+def _scopes(name: str) -> list[str]:
+    """A variable's name, and those of all that it is in, up to the file itself."""
+    return [name, *_scopes(_split(name)[0])] if name else [""]

@@ -7,47 +7,66 @@ cannot turn a file that outgrows 4 GiB into RF64.
 from __future__ import annotations
 
 import contextlib
+import itertools
 import struct
 from dataclasses import dataclass
-from pathlib import Path
+from typing import IO
 
+from .iff import chunks_from
 from .raw import RawWriter
 from .reader import MOST_CHANNELS
 from .samples import SampleType
+from .sdr import CHUNKS
 from .writer import Plan
 
-_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-_UNSTATED = 0xFFFFFFFF
-_LARGEST_RIFF = _UNSTATED - 1
+_PCM, _FLOAT, MP3, _EXTENSIBLE = 1, 3, 0x55, 0xFFFE
+_GUID_END = bytes.fromhex("00001000800000aa00389b71")  # An extensible file's format is its code and then this.
+_SPEAKERS = {1: 0x4, 2: 0x3}  # Centre; left and right. More channels are sensors, which belong to no loudspeaker.
+UNSTATED = 0xFFFFFFFF
+_LARGEST_RIFF = UNSTATED - 1
 _MOST_CHUNKS = 1000
 
 
 @dataclass(frozen=True)
 class WavLayout:
-    """`kind` is None for a compressed file, and `size` where the header leaves it open."""
+    """What a WAV file's header says.
 
+    Attributes:
+        kind: None for a compressed file.
+        row: bytes in a sample of all the channels.
+        offset: where the samples begin.
+        stated: their size in bytes, which is written at `size_at`; None if the header leaves it open.
+        extras: the chunks of SDR programs.
+    """
+
+    code: int
     kind: SampleType | None
     channels: int
     rate: int
     row: int
+    order: str
     offset: int
-    size: int | None
+    stated: int | None
+    size_at: int
+    extras: dict[bytes, bytes]
 
 
-def wav_layout(path: Path) -> WavLayout | None:
-    """Where a WAV file's samples are. None for any other file, and for one too damaged to tell."""
-    with path.open("rb") as file, contextlib.suppress(struct.error):
-        head = file.read(12)
-        if head[:4] not in (b"RIFF", b"RIFX", b"RF64") or head[8:] != b"WAVE":
-            return None
-        order, form, long_size = ">" if head[:4] == b"RIFX" else "<", b"", None
-        for _ in range(_MOST_CHUNKS):
-            name, size = struct.unpack(f"{order}4sI", file.read(8))
-            offset = file.tell()
+def wav_layout(file: IO[bytes]) -> WavLayout | None:
+    """None for any other file, and for one too damaged to tell."""
+    file.seek(0)
+    head = file.read(12)
+    if head[:4] not in (b"RIFF", b"RIFX", b"RF64") or head[8:] != b"WAVE":
+        return None
+    order, form, extras = ">" if head[:4] == b"RIFX" else "<", b"", {}
+    long_size: tuple[int, int] | None = None
+    with contextlib.suppress(struct.error):
+        for name, offset, size in itertools.islice(chunks_from(file, 12, order), _MOST_CHUNKS):
             if name == b"fmt ":
                 form = file.read(min(size, 40))
             elif name == b"ds64":
-                (long_size,) = struct.unpack("<8xQ", file.read(16))
+                long_size = struct.unpack("<8xQ", file.read(16))[0], offset + 8
+            elif name in CHUNKS:
+                extras[name] = file.read(min(size, 1 << 16))
             elif name == b"data":
                 code, channels, rate, row = struct.unpack_from(f"{order}HHI4xH", form)
                 if code == _EXTENSIBLE:
@@ -57,10 +76,8 @@ def wav_layout(path: Path) -> WavLayout | None:
                 width, kind = row // channels, None
                 if (code == _PCM and 1 <= width <= 8) or (code == _FLOAT and width in (4, 8)):
                     kind = SampleType("f" if code == _FLOAT else "u" if width == 1 else "i", width, order=order)
-                # An empty data chunk is true only if the header's own size reaches past it.
-                unstated = size == _UNSTATED or (not size and struct.unpack(f"{order}I", head[4:8])[0] <= offset)
-                return WavLayout(kind, channels, rate, row, offset, long_size if unstated else size)
-            file.seek(offset + size + size % 2)
+                stated = (long_size or (None, offset - 4)) if size == UNSTATED else (size, offset - 4)
+                return WavLayout(code, kind, channels, rate, row, order, offset, *stated, extras)
     return None
 
 
@@ -85,15 +102,15 @@ class WavWriter(RawWriter):
         self._rate = plan.whole_rate("a WAV file", 2**31 - 1)
 
     def header(self) -> bytes:
-        row, floats = self._channels * self.kind.size, self.kind.kind == "f"
-        size = self.count * row
-        speed = min(self._rate * row, _UNSTATED)
-        form = struct.pack(
-            "<HHIIHH", _FLOAT if floats else _PCM, self._channels, self._rate, speed, row, 8 * self.kind.size
-        )
-        middle = _chunk(b"fmt ", form + b"\0\0" * floats)
-        if floats:
-            middle += _chunk(b"fact", struct.pack("<I", min(self.count, _UNSTATED)))
+        row, bits = self._channels * self.kind.size, 8 * self.kind.size
+        size, code = self.count * row, _FLOAT if self.kind.kind == "f" else _PCM
+        form = struct.pack("<HIIHH", self._channels, self._rate, min(self._rate * row, UNSTATED), row, bits)
+        if self._channels <= 2 and bits <= 16:
+            middle = _chunk(b"fmt ", struct.pack("<H", code) + form)
+        else:
+            extension = struct.pack("<HHII", 22, bits, _SPEAKERS.get(self._channels, 0), code) + _GUID_END
+            middle = _chunk(b"fmt ", struct.pack("<H", _EXTENSIBLE) + form + extension)
+            middle += _chunk(b"fact", struct.pack("<I", min(self.count, UNSTATED)))
         # The JUNK chunk keeps room for the 64-bit sizes of RF64.
         total = 4 + 36 + len(middle) + 8 + size + size % 2
         if total <= _LARGEST_RIFF:
@@ -101,10 +118,7 @@ class WavWriter(RawWriter):
             return start + middle + struct.pack("<4sI", b"data", size)
         sizes = _chunk(b"ds64", struct.pack("<QQQI", total, size, self.count, 0))
         return (
-            struct.pack("<4sI4s", b"RF64", _UNSTATED, b"WAVE")
-            + sizes
-            + middle
-            + struct.pack("<4sI", b"data", _UNSTATED)
+            struct.pack("<4sI4s", b"RF64", UNSTATED, b"WAVE") + sizes + middle + struct.pack("<4sI", b"data", UNSTATED)
         )
 
     def trailer(self) -> bytes:

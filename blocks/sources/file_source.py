@@ -12,13 +12,14 @@ from numpy.typing import DTypeLike
 from ...formats.columns import Key, names_of, select
 from ...formats.detection import open_reader
 from ...formats.reader import Chunks, Options, PathLike
+from ...formats.resampling import resampled
 from ...formats.safety import READING, locate, members, signature
 from ...runtime import Frame, Source, Stream
 from .playback import replay_tags
 
 
 class FileSource(Source):
-    """Stream a recording: WAV, FLAC, SigMF, raw samples, NPY, NPZ, MAT, or a table of text.
+    """Stream a recording: sound, SigMF, raw samples, GNU Radio's File Meta, NPY, NPZ, MAT, HDF5 or a table.
 
     Integers become float64. Those of sound, SigMF and raw files are scaled to ±1; those of arrays and tables keep
     their values. Stored floats keep their precision. Once it is made, it knows its `rate`, `length`, `dtype`,
@@ -41,9 +42,12 @@ class FileSource(Source):
         decimal: a table's decimal mark, "." or ",".
         encoding: a table's code page.
         skip: lines to ignore at the top of a table.
+        resample: "linear" or "hold" puts unevenly timed rows on an even grid at `rate`, from the first row on.
+        time_unit: the unit of the time column, such as "ms".
 
     Ports:
-        -> out: `(n,)` for one channel, else `(n, channels)`; SigMF annotations and captures come as tags
+        -> out: `(n,)` for one channel, else `(n, channels)`; SigMF's annotations come as "annotation" tags,
+            and a centre frequency in any format as the "core:frequency" of a "capture" tag
 
     Example:
         >>> with open("probe.csv", "w") as file:
@@ -70,12 +74,17 @@ class FileSource(Source):
         decimal: str | None = None,
         encoding: str | None = None,
         skip: int = 0,
+        resample: str | None = None,
+        time_unit: str | None = None,
     ) -> None:
         self.path = locate(Path(path).expanduser())
         self.endless = repeat
-        self._options = Options(time, iq, raw, channels, transpose, delimiter, decimal, encoding, skip)
+        rate = Stream(rate=rate).rate
+        self._options = Options(
+            time, iq, raw, channels, transpose, delimiter, decimal, encoding, skip, rate, resample, time_unit
+        )
         self._keys = list(columns) if isinstance(columns, Iterable) and not isinstance(columns, str) else columns
-        self._asked = None if dtype is None else Stream(dtype).dtype, Stream(rate=rate).rate
+        self._asked = None if dtype is None else Stream(dtype).dtype
         self._chunks: Chunks | None = None
         self._running = False
         self._describe(self.path)
@@ -131,7 +140,11 @@ class FileSource(Source):
             raise reader.error("it holds no samples")
         self._paired = [len(channel.parts) == 2 for channel in channels]
         stored = np.result_type(*(reader.columns[i].dtype for i in picks), np.complex64 if any(self._paired) else "f4")
-        dtype, rate = self._asked
+        dtype, rate = self._asked, self._options.rate
+        if reader.carrier and stored.kind == "c":
+            reader.tune(reader.carrier)
+        if self._options.resample:
+            reader = resampled(reader, self._options.resample, rate)
         if dtype is not None and stored.kind == "c" and dtype.kind != "c":
             raise reader.error(f"its samples are complex, so {dtype} would lose half of each; ask for a complex dtype")
         self.dtype = stored if dtype is None else dtype
@@ -143,7 +156,11 @@ class FileSource(Source):
         self.metadata, self.tunings = reader.metadata, reader.tunings()
         self.frequency = next((frequency for first, frequency in self.tunings if not first), None)
         self._reader, self._stream = reader, Stream(self.dtype, self.channels, self.rate)
-        self._files = [file for file in dict.fromkeys([*members(path.absolute()), reader.file]) if file.exists()]
+        self._files = [
+            file
+            for file in dict.fromkeys([*members(path.absolute()), reader.file, *reader.companions])
+            if file.exists()
+        ]
         self._version = self._versions()
 
     def _versions(self) -> list[tuple[int, int, int]]:

@@ -1,24 +1,23 @@
-"""The lines above a table's samples: which of them holds the names, which the units, and which a sample rate."""
+"""The lines above a table's samples: which of them holds the names, which the units, and which settings."""
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from .cells import BLANKS, is_comment, is_number, split
+from ..stated import Stated, meaning_of
+from .cells import BLANKS, MISSING, is_comment, is_number, is_stamp, split
+from .margins import Margins
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-%1]|°.?|.*/.*|(?:[pnuµμmckMG]?(?:s|V|A|W|Hz|Pa|m|g|N|K|bar|rad|Ohm|Ω))|dB\w*|C|F|h|a\.?u\.?"
-    r"|(?i:deg\w*|sec\w*|min|milli\w+|micro\w+|volts?|amp(?:ere)?s?|watts?|counts?|units?|rpm|ppm|psi|celsius|lsb)"
+    r"|(?i:deg\w*|sec\w*|min|milli\w+|micro\w+|volts?|amp(?:ere)?s?|watts?|counts?|units?|rpm|ppm|psi|celsius|lsb|sequence)"
 )
 _NAME = re.compile(r"time|[tiq]", re.IGNORECASE)
-_RATE = re.compile(
-    r"""[#%;/"\s]*(?:sampl(?:e|ing)[ _]?(?:rate|frequency)|rate|fs)\s*(?:[(\[](?P<before>[km]?)hz[)\]])?["\s:=,;]+"""
-    r"""(?P<value>\d+(?!\.\d{3}\b)(?:\.\d+)?(?:e\+?\d)?)["\s,;]*(?:(?P<after>[km]?)(?:hz|sa?/s|sps))?["\s,;]*""",
-    re.IGNORECASE,
-)
-_PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "m": 1e-3}
+_COMMENT_MARK = re.compile(r"^\s*(#+|%+|//)\s*")
+_IN_ONE_CELL = re.compile(r"([^:=\d]{1,60})[\s:=]+((?:[a-z]\w*: ?)?\+?[.\d].*)", re.IGNORECASE)
 
 
 @dataclass
@@ -26,10 +25,11 @@ class Header:
     """What the lines above the samples say.
 
     Attributes:
-    names, units: for each column; empty where there is none.
-    others: further rows of the header, whose cells also pick a column.
-    places: the lines that all these came from.
-    misfit: the line and the cell count of what looks like names for another number of columns.
+        names, units: for each column; empty where there is none.
+        others: further rows of the header, whose cells also pick a column.
+        places: the lines that all these came from.
+        misfit: the line and the cell count of what looks like names for another number of columns.
+        labels: the first cell of each line, by which a repeat of the header is known.
     """
 
     names: list[str] = field(default_factory=list)
@@ -37,39 +37,80 @@ class Header:
     others: list[list[str]] = field(default_factory=list)
     places: list[int] = field(default_factory=list)
     misfit: tuple[int, int] | None = None
-    rate: float | None = None
+    stated: Stated = field(default_factory=Stated)
+    labels: set[str] = field(default_factory=set)
 
 
-def read_header(lines: Sequence[tuple[int, str]], delimiter: str, width: int, used: int) -> Header:
-    """`width` counts all the cells of a row of samples, and `used` leaves out the empty ones at its ends."""
-    header = Header([""] * width, [""] * width)
+def read_header(lines: Sequence[tuple[int, str]], delimiter: str, filled: Sequence[bool], margins: Margins) -> Header:
+    """`filled` tells which cells of a row of samples hold something."""
+    width, end = len(filled), len(filled) - filled[::-1].index(True)
+    header, used = Header([""] * width, [""] * width), end - filled.index(True)
+    rows = {place: _cells(line, delimiter) for place, line in lines}
+    firsts = (split(line, delimiter)[:1] for _, line in lines if not is_comment(line))
+    header.labels = {c for (c,) in filter(None, firsts) if not (is_number(c) or is_stamp(c) or c.lower() in MISSING)}
+    # A setting's value stands after its name, or beneath it.
+    found = {place: take_settings(header.stated, cells) for place, cells in rows.items()}
+    for (upper, names), (lower, values) in itertools.pairwise(rows.items()):
+        for index, (name, value) in enumerate(zip(names, values, strict=False)):
+            if index >= end and is_number(value) and header.stated.take(name, value):
+                found[upper] = found[lower] = index
+    for note in margins.notes:
+        take_settings(header.stated, note)
     plain, commented = [], []
     for place, line in lines:
-        if (match := _RATE.fullmatch(line)) and float(match["value"]):
-            header.rate = float(match["value"]) * _PREFIXES[match["before"] or match["after"] or ""]
-        elif not is_comment(line) or (delimiter != BLANKS and line.startswith(f"#{delimiter}")):
+        if (column := found[place]) is not None and column < end:
+            continue
+        if not is_comment(line) or (delimiter != BLANKS and line.startswith(f"#{delimiter}")):
             plain.append((place, line))
         else:
-            commented.append((place, re.sub(r"^\s*(#+|%+|//)\s*", "", line)))
+            commented.append((place, _COMMENT_MARK.sub("", line)))
+
+    def cut(place: int, line: str) -> list[str]:
+        return margins.cleared(split(line, delimiter))[: None if found[place] is None else end]
+
     # NumPy and gnuplot put the names in the last comment.
     for candidates in (plain, commented[-2:]):
-        rows = [(place, row) for place, line in candidates if (row := _names(line, delimiter, width, used))][-3:]
-        if not rows:
+        fits = [(place, _names(line, cut(place, line), delimiter, width, used)) for place, line in candidates]
+        while fits and not fits[-1][1]:
+            fits.pop()
+        # Only lines that touch belong together, so that a block of settings further up gives no names.
+        named = [(place, row) for place, row in itertools.takewhile(lambda fit: fit[1], fits[::-1]) if row][2::-1]
+        if not named:
             continue
-        if len(rows) > 1 and _are_units(rows[-1][1], rows[-2][1]):
-            header.places.append(rows[-1][0])
-            header.units = rows.pop()[1]
-        header.places += [place for place, _ in rows]
-        header.names, header.others = rows[-1][1], [row for _, row in rows[:-1]]
+        if len(named) > 1 and _are_units(named[-1][1], named[-2][1]):
+            header.places.append(named[-1][0])
+            header.units = named.pop()[1]
+        header.places += [place for place, _ in named]
+        header.names, header.others = named[-1][1], [row for _, row in named[:-1]]
         return header
+    header.names = [margins.sources.get(index, "") for index in range(width)]
     if plain and len(cells := [cell for cell in split(plain[-1][1], delimiter) if cell]) > 1:
         header.misfit = plain[-1][0], len(cells)
     return header
 
 
-def _names(line: str, delimiter: str, width: int, used: int) -> list[str] | None:
+def take_settings(stated: Stated, cells: Sequence[str]) -> int | None:
+    """Note the settings among some cells. Returns the index of the first that is understood."""
+    found = []
+    for index, (name, value, unit) in enumerate(zip(cells, [*cells[1:], ""], [*cells[2:], "", ""], strict=False)):
+        if match := _IN_ONE_CELL.fullmatch(name):
+            name, value, unit = match[1].strip(), match[2], value
+        if value and meaning_of(name) and (stated.take(name, value, unit) or stated.take(name, value)):
+            found.append(index)
+    return min(found, default=None)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    """The cells of a line that may state settings. It need not use the samples' delimiter."""
+    line = _COMMENT_MARK.sub("", line)
+    if delimiter != BLANKS and delimiter in line:
+        return split(line, delimiter)
+    return [cell.strip(' "') for cell in re.split(r"[;\t]|,(?!\d)|(?<!\d),", line.lstrip("; "))]
+
+
+def _names(line: str, cells: list[str], delimiter: str, width: int, used: int) -> list[str] | None:
     """A line's cells, if they could name the columns."""
-    choices = [split(line, delimiter)]
+    choices = [cells]
     if delimiter == BLANKS or (delimiter == "\t" and "\t" not in line):
         # Names may hold single spaces, a unit belongs to the name before it, and a header may use other marks.
         choices += [re.split(r"\s*\t\s*|\s{2,}", line.strip()), re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", line)]

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from ..reader import Options, option
 from .cells import BLANKS, MISSING, is_comment, is_number, is_stamp, number, split
 from .header import Header, are_ordinals, read_header
+from .margins import Margins, find_margins
 from .text import TableError
 
 Lines = Sequence[tuple[int, str]]
@@ -20,7 +21,9 @@ NUMBERS, STAMPS, TEXT = "numbers", "stamps", "text"
 _DELIMITERS = (";", "\t", ",", "|", BLANKS)  # A tie goes to the earlier one.
 _SAMPLE_CELLS = 400
 _VOTES = 9
+_ROWS_WITH_MARGINS = 200
 _TORN = re.compile(r"[^\W\d]+[,;][-+]?\d")  # What blanks leave of "1.5 V,2".
+_OPENS_WITH_A_VALUE = re.compile(r"""[\s,;|"'(]*[-+−]?[.,]?\d""")
 _ALMOST_A_NUMBER = re.compile(r"[-+(<>$€£ ]*[.,]?\d")
 
 
@@ -42,6 +45,7 @@ class Layout:
     decimals: list[str] = field(default_factory=list)
     start: int = 0
     header: Header = field(default_factory=Header)
+    margins: Margins = field(default_factory=Margins)
     notes: list[str] = field(default_factory=list)
 
     @functools.cached_property
@@ -93,7 +97,9 @@ def _sample(body: Lines) -> list[str]:
             cells += len(re.findall(r"[,;\t| ]+", line)) + 1
         if len(sample) >= 40 or (cells > _SAMPLE_CELLS and len(sample) >= 5):
             break
-    return sample
+    # In a short file that reaches up into the settings, whose lines open with a label.
+    values = list(filter(_OPENS_WITH_A_VALUE.match, sample))
+    return values if len(values) > 1 and values[:2] == sample[:2] else sample
 
 
 def _rows(sample: Sequence[str], delimiter: str) -> list[list[str]]:
@@ -132,18 +138,21 @@ def _arrange(lines: Lines, body: Lines, sample: Sequence[str], delimiter: str) -
     rows = [row for row in rows if len(row) == width]
     columns = list(zip(*rows, strict=True))
     layout = Layout(delimiter, [_kind(cells) for cells in columns], [any(cells) for cells in columns])
-    starts = (i for i, (_, line) in enumerate(body) if _is_data(split(line, delimiter), layout))
+    starts = (i for i, (_, line) in enumerate(body) if _is_plain_data(split(line, delimiter), layout))
     faulty = (i for i, (_, line) in enumerate(body) if _rows([line], delimiter))
     first = next(itertools.chain(starts, faulty))
+    while first and _is_data(split(body[first - 1][1], delimiter)[:width], layout):  # With notes in its margin.
+        first -= 1
     cells = split(body[first][1], delimiter)
-    while first and _is_damaged(split(body[first - 1][1], delimiter), layout, body[: first - 1]):
+    _set_margins(layout, body, first)
+    while first and _is_damaged(split(body[first - 1][1], delimiter), layout, body[max(0, first - 2) : first - 1]):
         first -= 1
     if not first and len(body) > 1 and layout.filled[0] and cells == ["", *map(str, range(max(1, width - 1)))]:
         first = 1  # The header that pandas gives to a bare array.
     layout.start = body[first][0]
     above = [(place, line) for place, line in lines if place < layout.start]
-    layout.header = read_header(above, delimiter, width, layout.used - layout.filled.index(True))
-    if first and body[first - 1][0] not in layout.header.places and layout.header.rate is None:
+    layout.header = read_header(above, delimiter, layout.filled, layout.margins)
+    if first and body[first - 1][0] not in layout.header.places and layout.header.stated.rate is None:
         place, line = body[first - 1]
         numbers = list(filter(is_number, row := split(line, delimiter)))
         if numbers and (len(row) == width > 1 or not all(map(str.isdigit, numbers))):
@@ -154,6 +163,18 @@ def _arrange(lines: Lines, body: Lines, sample: Sequence[str], delimiter: str) -
             f"line {layout.start} is read as a sample; if it numbers the columns, pass {option('skip', layout.start)}"
         )
     return layout
+
+
+def _set_margins(layout: Layout, body: Lines, first: int) -> None:
+    """Make the columns that are margins text, with any that reach past the usual end of a row."""
+    width = len(layout.kinds)
+    above = [split(line, layout.delimiter) for _, line in body[max(0, first - 2) : first]]
+    rows = (split(line, layout.delimiter) for _, line in body[first : first + _ROWS_WITH_MARGINS])
+    samples = list(itertools.takewhile(lambda cells: _is_data(cells[:width], layout), rows))
+    layout.margins = find_margins(samples, above, layout.filled)
+    more = max([width - 1, *layout.margins.columns]) + 1 - width
+    layout.filled += [False] * more
+    layout.kinds = [TEXT if i in layout.margins.columns else k for i, k in enumerate(layout.kinds + [NUMBERS] * more)]
 
 
 def _kind(cells: Sequence[str]) -> str:
@@ -176,6 +197,12 @@ def _is_data(cells: Sequence[str], layout: Layout) -> bool:
         if kind != TEXT and there and cell.lower() not in MISSING
     ]
     return bool(checked) and all(checked)
+
+
+def _is_plain_data(cells: Sequence[str], layout: Layout) -> bool:
+    """Whether a row is a sample with no label in a column that is otherwise empty, as a setting would have."""
+    spare = (cell for cell, there in zip(cells, layout.filled, strict=False) if not there)
+    return _is_data(cells, layout) and all(is_number(cell) or cell.lower() in MISSING for cell in spare)
 
 
 def _is_damaged(cells: Sequence[str], layout: Layout, above: Lines) -> bool:

@@ -12,8 +12,10 @@ import numpy as np
 
 from ..reader import option
 from ..samples import Frame
+from ..stated import Stated
 from .cells import BLANKS, MISSING, Stamps, is_comment, is_number, number, split
-from .layout import NUMBERS, STAMPS, Layout
+from .header import take_settings
+from .layout import NUMBERS, STAMPS, TEXT, Layout
 from .text import TableError, batches, records
 
 _LONGEST_FOOTER = 20
@@ -41,7 +43,7 @@ class Parser:
         self.footer: list[tuple[int, str]] = []
         self.cut: int | None = None
         self._empty = (0, 0)
-        self._clean = set(layout.kinds) == {NUMBERS}
+        self._clean = all(kind == NUMBERS or i in layout.margins.columns for i, kind in enumerate(layout.kinds))
 
     def parse(self, file: Path, encoding: str) -> Generator[tuple[Frame, Frame], None, None]:
         """Arrays of all the columns, with NaN where there is no number, and the line of each row."""
@@ -56,28 +58,35 @@ class Parser:
                         yield values, places
 
     def _at_once(self, first: int, text: str) -> tuple[Frame, Frame] | None:
-        delimiter, spare = self.layout.delimiter, 0
+        delimiter = self.layout.delimiter
         if not self._clean or text.isspace():
             return None
         if "," in self.layout.decimals:
             if "." in text or delimiter == "," or "." in self.layout.decimals:
                 return None
             text = text.replace(",", ".")
-        text = text.removesuffix("\n") + "\n"
-        if delimiter != BLANKS and text.count(f"{delimiter}\n") == text.count("\n"):
-            text, spare = text.replace(f"{delimiter}\n", "\n"), 1
-        lines = text.split("\n")[:-1]
+        text = whole = "\n" + text.removesuffix("\n") + "\n"
+        if delimiter != BLANKS:
+            if text.count(f"{delimiter}\n") == text.count("\n") - 1:
+                text = whole = text.replace(f"{delimiter}\n", "\n")
+            if not all(self.layout.filled[: self.layout.used]) or 2 * delimiter in text:
+                text = text.replace(f'\n""{delimiter}', f"\n{delimiter}")
+                for before, after in (("\n", delimiter), (delimiter, "\n"), *[(delimiter, delimiter)] * 2):
+                    text = text.replace(before + after, f"{before}nan{after}")
+        lines = text.split("\n")[1:-1]
         if not lines[0].strip():
             return None
         try:
             values = np.loadtxt(lines, delimiter=delimiter.strip(" ") or None, comments=None, quotechar='"', ndmin=2)
         except ValueError:
             return None
-        if values.shape != (len(lines), self.width - spare):
+        if len(values) != len(lines) or not self.layout.used <= values.shape[1] <= self.width:
+            return None
+        if len(text) != len(whole) and np.isnan(values).all(axis=1).any():  # A row of only separators is no sample.
             return None
         self._resume()
-        if spare:
-            values = np.column_stack([values, np.full(len(values), math.nan)])
+        if spare := self.width - values.shape[1]:
+            values = np.column_stack([values, np.full((len(values), spare), math.nan)])
         return values, np.arange(first, first + len(lines))
 
     def _by_cell(self, first: int, text: str) -> tuple[Frame, Frame]:
@@ -85,6 +94,10 @@ class Parser:
         unended = None if text.endswith("\n") else first + text.count("\n")
         for place, line in records(first, text):
             cells = split(line, layout.delimiter)
+            if cells and cells[0] in layout.header.labels and (layout.kinds[0] != TEXT or not layout.filled[0]):
+                self._repeat_of_header(place, cells)
+                continue
+            cells = layout.margins.cleared(cells)
             if not any(cells) and not (self.width == 1 and '"' in line):
                 if self.width == 1 or line.strip(" "):
                     self._empty = self._empty[0] + 1, self._empty[1] or place
@@ -112,6 +125,15 @@ class Parser:
             rows.append(row + [math.nan] * (self.width - len(row)))
             places.append(place)
         return np.array(rows), np.array(places)
+
+    def _repeat_of_header(self, place: int, cells: list[str]) -> None:
+        """Loggers write the header again for each stretch of a recording. Those are joined if they share a rate."""
+        self._empty, first = (0, 0), self.layout.header.stated.rate
+        take_settings(stated := Stated(), cells)
+        if first and stated.rate and abs(stated.rate / first - 1) > 1e-3:
+            raise TableError(
+                f"line {place} changes the rate from {first:g} to {stated.rate:g} Hz; give each part as a file"
+            )
 
     def _value(self, index: int, cell: str) -> float | complex | None:
         if self.layout.kinds[index] == NUMBERS:

@@ -14,10 +14,11 @@ from ..columns import find
 from ..reader import MOST_CHANNELS, Chunks, Column, Options, Reader, option
 from ..safety import signature
 from ..samples import Frame
-from ..time_column import Clock, adopt, is_time, may_be_time, may_count, time_unit
+from ..time_column import Clock, adopt, may_be_time, seconds_in
 from .layout import NUMBERS, STAMPS, TEXT, find_layout
 from .parser import Parser
 from .text import LEGACY, TableError, batches, records
+from .times import find_times, is_axis
 
 _HEAD_LINES = 2000
 _KEPT_VALUES = 1 << 18  # A table up to this size is parsed only once.
@@ -47,10 +48,13 @@ class Survey:
         self.parser, width = Parser(layout), len(layout.kinds)
         self.length = 0
         self.missing, self.first_missing = np.zeros(width, int), np.zeros(width, int)
+        watched = set([index for index, there in enumerate(layout.filled) if there][:_CLOCKS])
         self.clocks = {
             index: Clock()
             for index, name in enumerate(layout.header.names)
-            if index < _CLOCKS or (name and may_be_time(name)) or (options.time is not None and width <= MOST_CHANNELS)
+            if index in watched
+            or (name and (may_be_time(name) or is_axis(name)))
+            or (options.time is not None and width <= MOST_CHANNELS)
         }
         kept: list[Frame] = []
         room = _MOST_TRANSPOSED if options.transpose or width > 64 else _KEPT_VALUES
@@ -61,7 +65,7 @@ class Survey:
                 self.first_missing[new] = places[absent.argmax(axis=0)[new]]
                 self.missing += absent.sum(axis=0)
             for index, clock in self.clocks.items():
-                if clock.backward < 1000 or index == 0:
+                if clock.falls < 1000 or index == 0:
                     clock.add(values[:, index].real, places)
             if self.length > MOST_CHANNELS:
                 room = _KEPT_VALUES
@@ -88,7 +92,7 @@ class TableReader(Reader):
             raise self.error(str(error)) from None
         self._survey, self._values, self.length = survey, survey.values, survey.length
         layout, header = survey.layout, survey.layout.header
-        self.rate = header.rate
+        self.rate, self.carrier = header.stated.rate, header.stated.frequency
         self._tell(survey, guessed_encoding=encoding == LEGACY and not options.encoding)
         self._transposed = self.lies_in_rows(self.length, layout.used, options.transpose)
         if self._transposed:
@@ -107,9 +111,9 @@ class TableReader(Reader):
                 column.signal = kind == NUMBERS
         while len(self.columns) > layout.used and not (self.columns[-1].name or self.columns[-1].signal):
             self.columns.pop()
-        self._doubt = ""
+        self._doubt: tuple[int, str] | None = None
         if options.time is not False:
-            self._find_time(options.time)
+            self._find_time(options)
 
     def choose(self, picks: Sequence[int], by_default: bool) -> None:
         super().choose(picks, by_default)
@@ -128,13 +132,15 @@ class TableReader(Reader):
                 f"{count} missing sample{'s' * (count > 1)}, read as NaN; the first is at line "
                 f"{survey.first_missing[first]}, column {survey.layout.header.names[first] or first!r}"
             )
+        if not self._transposed and self._doubt and (self._doubt[0] in picks) == self.columns[self._doubt[0]].signal:
+            self.warn(self._doubt[1])
         if by_default and not self._transposed:
-            if self._doubt:
-                self.warn(self._doubt)
+            axes = (index for index, column in enumerate(self.columns) if is_axis(column.name) or column.name == "X")
+            expected = {*picks, *survey.layout.margins.columns, *axes}
             unread = [
                 repr(column.name or index)
                 for index, column in enumerate(self.columns)
-                if index not in picks and (kinds[index] == TEXT or (column.name and self._is_empty(index)))
+                if index not in expected and (kinds[index] == TEXT or (column.name and self._is_empty(index)))
             ]
             if unread:
                 self.warn(f"columns with no numbers are left out: {', '.join(unread)}")
@@ -180,53 +186,37 @@ class TableReader(Reader):
                 "is missing"
             )
 
-    def _find_time(self, stated: str | int | None) -> None:
+    def _find_time(self, options: Options) -> None:
         survey, header = self._survey, self._survey.layout.header
         signals = [index for index, column in enumerate(self.columns) if column.signal]
         clocks = {index: survey.clocks[index] for index in signals if index in survey.clocks}
-        index = None
-        if stated is not None:
-            index = find(self, stated)[0]
-        elif stamps := [i for i, kind in enumerate(survey.layout.kinds) if kind == STAMPS and i in survey.clocks]:
-            index = min(stamps, key=lambda i: survey.clocks[i].gaps)  # A time of day, rather than the date beside it.
-        if stated is None and len(signals) > 1:
-            named = [i for i, clock in clocks.items() if is_time(header.names[i], header.units[i], clock)]
-            for other in named[: len(signals) - 1]:
-                self.columns[other].signal = False
-            index = named[0] if named else index
-        if signals and signals[0] in clocks and signals[0] != index and len(signals) > 1:
-            first, clock = signals[0], clocks[signals[0]]
-            if any(header.names):
-                if may_count(header.names[first]) and clock.counts:
-                    self.columns[first].signal &= sum(column.signal for column in self.columns) == 1
-                elif index is None and clock.ramp and header.names[first] != "ch0":
-                    self._judge_ramp(first, clock, spare=False)
-            elif index is None and clock.ramp and not all(other.ramp for other in clocks.values()):
-                confirmed = self.rate is not None and clock.rate(1) == self.rate
-                index = first if confirmed else self._judge_ramp(first, clock, spare=len(signals) > 2)
+        stamps = [i for i, kind in enumerate(survey.layout.kinds) if kind == STAMPS and i in survey.clocks]
+        # A time of day, rather than the date beside it.
+        known = min(stamps, key=lambda i: survey.clocks[i].gaps, default=None)
+        times = find_times(
+            header, signals, clocks, known if options.time is None else find(self, options.time)[0], options
+        )
+        self._doubt, index = times.doubt, times.index
+        for spare in times.spare:
+            self.columns[spare].signal = False
         if index is None:
             return
         if index in survey.parser.faults or survey.layout.kinds[index] == TEXT:
-            raise self.error(survey.parser.faults.get(index, f"column {stated!r} holds text, not times"))
+            raise self.error(survey.parser.faults.get(index, f"column {options.time!r} holds text, not times"))
         if index in survey.parser.stamps and survey.parser.stamps[index].guessed:
             self.time = index
             self.warn(
                 f"its dates could have the day or the month first, so the rate is unknown; pass {option('rate', 1)}"
             )
             return
-        seconds = 1.0 if index in survey.parser.stamps else time_unit(header.names[index], header.units[index])[1]
-        adopt(self, index, survey.clocks[index], seconds, "line")
-
-    def _judge_ramp(self, index: int, clock: Clock, spare: bool) -> int | None:
-        """A column that rises evenly is the time only if it is `spare`: unnamed, with an input and an output left."""
-        if not spare:
-            self._doubt = (
-                f"column {index} rises evenly but is read as a signal; if it is the time, pass {option('time', index)}"
-            )
-            return None
-        what = "row numbers" if clock.counts else "the time in seconds"
-        self._doubt = (
-            f"column {index} rises evenly, so it is taken as {what}; if it is a signal, pass {option('time', False)}"
-        )
-        self.columns[index].signal = False
-        return None if clock.counts else index
+        seconds = 1.0 if index in stamps else seconds_in(header.names[index], header.units[index], options)
+        clock = survey.clocks[index]
+        adopt(self, index, clock, seconds, "line", options)
+        for other in times.spare & clocks.keys():
+            if (
+                header.names[other] == header.names[index]
+                and abs(clocks[other].usual - clock.usual) > 0.02 * clock.usual
+            ):
+                self.warn(
+                    f"the times in column {other} have another step than those in {index}, which are the ones used"
+                )

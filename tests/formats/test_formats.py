@@ -73,7 +73,7 @@ def test_libsndfile_reads_the_sound_files_that_we_write(name, store, subtype, st
 def test_a_wav_file_that_outgrows_its_header_becomes_rf64(tmp_path, monkeypatch):
     monkeypatch.setattr(wav, "_LARGEST_RIFF", 5000)
     sink = FileSink(tmp_path / "a.wav", rate=8000, store="float64")
-    for part, form in ((X[:100], "WAV"), (X[100:], "RF64")):
+    for part, form in ((X[:100], "WAVEX"), (X[100:], "RF64")):
         sink(part)
         assert soundfile.info(sink.path).format == form
     np.testing.assert_array_equal(wavfile.read(sink.path)[1], X)
@@ -133,8 +133,8 @@ def test_the_content_counts_for_more_than_the_name(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"MATLAB 7.3 MAT-file, Platform: GLNXA64" + bytes(600), "version 7.3.*-v7"),
-        (b"\x89HDF\r\n\x1a\n" + bytes(99), "HDF5"),
+        (b"MATLAB 7.3 MAT-file, Platform: GLNXA64" + bytes(600), "truncated or damaged"),
+        (b"\x89HDF\r\n\x1a\n" + bytes(99), "truncated or damaged"),
         (pickle.dumps(X), "pickle"),
         (X.tobytes(), r"raw='cf32' \(--raw cf32\)"),
         (bytes(800), "raw samples"),

@@ -284,7 +284,7 @@ NOISE = np.random.default_rng(1).standard_normal((2, 40))
     [
         (np.delete(np.arange(43), [9, 10, 11]) / 100, r"gap at line 11 \(0.04 s where 0.01 s", 100),
         (np.r_[0:20, 0:20] / 100, "out of order at line 22", 100),
-        (np.arange(40) ** 3, "uneven steps", 1 / 39**2),
+        (np.arange(40) ** 3 / 1e4, "uneven steps", 1e4 / 39**2),
         (1.7e12 + np.arange(40), "cannot be in seconds", None),
         (45352 + np.arange(40) / 4, "count of days", 4),
         ([f"01/{1 + k % 12:02}/{2020 + k // 12}" for k in range(40)], "day or the month first", None),
