@@ -7,21 +7,26 @@ import functools
 import operator
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from .. import blocks, dsp
 from ..blocks.sinks.scopes.saving import PICTURE_FORMATS, save_pictures
 from ..flowgraphs import Identification, identify
+from ..flowgraphs.jobs.identification.adaptation import Method
+from ..flowgraphs.jobs.identification.doubts import band_words
+from ..flowgraphs.jobs.identification.recording import check_length
 from ..formats.safety import check_output
+from ..runtime import Frame, Parameter
+from ..workbench.settings import arguments_of, parse_value, split_settings
 from .jobs import add_job_arguments, run_job
-from .messages import print_json, warn
+from .messages import print_json
 from .reading import add_reading_arguments, column_list, reading_options
+from .roles import assign_roles, named_for, role_of
 
 _CONSTRAINTS = "linear-phase, odd-phase, gain=G (at DC), gain=G@FREQUENCY or null=FREQUENCY"
 _TAPS_PRINTED = 64
-_POOR_FIT_DB = 3
+_NOT_SET = ("every", "frozen", "on_divergence")  # The job needs these for itself.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,10 +36,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--taps", type=int, required=True, metavar="N", help="the length of the impulse response")
     add("--x", type=column_list, metavar="COLUMNS", help="the input's columns, by name or 0-based index")
     add("--d", type=column_list, metavar="COLUMN", help="the output's column")
-    add("--algorithm", type=str.lower, choices=list(blocks.FILTERS), help="default: crmcc, or cmcc with --step")
+    filters = f"{', '.join(blocks.FILTERS)}, or your own as FILE.py:Class (default: crmcc, or cmcc with --step)"
+    add("--algorithm", "--method", metavar="FILTER", help=filters)
     add("--step", type=_number_or_auto, help="the step size (default: auto)")
     add("--sigma", type=_number_or_auto, help="the kernel width, in the output's unit (default: auto)")
     add("--forgetting", type=float, help="of crls and crmcc (default: 1, which weighs all samples alike)")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="any setting of the filter; may be repeated")
+    add("--delay", type=_whole_or_auto, default=0, metavar="N|auto", help="the output's lag in samples, of either sign")
+    add("--degree", type=_whole_or_auto, default=1, metavar="N|auto", help="fit a memory polynomial (default: linear)")
     add("--passes", type=int, metavar="N", help="times to adapt over the recording (default: by its length)")
     add("--constraint", action="append", default=[], help=f"{_CONSTRAINTS}; may be repeated")
     add("--out", type=Path, metavar="PATH", help="a file for the response (.csv, .npy, .wav, ...), or a folder")
@@ -46,39 +55,35 @@ def main(args: argparse.Namespace) -> int:
     x, d = _sources(args)
     rate = x.rate or d.rate
     table, pictures = _outputs(args, rate)
-    settings = {name: value for name in ("step", "sigma", "forgetting") if (value := getattr(args, name)) is not None}
-    constraint = _constraint(args.constraint, args.taps, rate, x, real=x.dtype.kind == d.dtype.kind == "f")
+    method, channels = _method(args), x.channels or 1
     try:
+        # A constraint grows as the square of the taps, so they are checked first.
+        check_length(min(x.length or 0, d.length or 0), method.check(args.taps, channels) * channels)
+        constraint = _constraint(args.constraint, args.taps, rate, x, real=x.dtype.kind == d.dtype.kind == "f")
         result = identify(
             x,
             d,
             args.taps,
-            algorithm=args.algorithm,
+            algorithm=method.kind,
             constraint=constraint,
             passes=args.passes,
+            delay=args.delay,
+            degree=args.degree,
             run=lambda graph, worth_watching: run_job(graph, live=args.live and worth_watching),
-            **settings,
+            **method.settings,
         )
     except ValueError as error:
         raise ValueError(f"{' and '.join(str(path) for path in _inputs(args))}: {error}") from error
-    if result.skipped:
-        warn(f"missing or infinite samples made it skip {result.skipped} of {result.samples} updates")
+    if table:
+        columns = result.columns(list(x.names))
+        blocks.write_file(table, _side_by_side(columns), rate, names=list(columns))
+    for path in pictures:
+        save_pictures(result.pictures, path, title=f"{args.file.name}: a fit of {result.summary()['fit']}")
     names = {"input": ", ".join(x.names), "output": d.names[0]}
-    if result.outlier_share > 0.5:
-        warn(f"{result.outlier_share:.0%} of the samples were taken for outliers; try a larger --sigma, or auto")
-    elif result.fit_db < _POOR_FIT_DB and not result.inlier_fit_db > _POOR_FIT_DB:
-        warn(
-            f"the input ({names['input']}) explains little of the output ({names['output']}); "
-            "check that they are not swapped, or try more --taps"
-        )
     if args.json:
         print_json({**{k: v for k, v in vars(result).items() if k != "pictures"}, "peak_tap": result.peak_tap, **names})
     else:
         _print(result, names)
-    if table:
-        blocks.write_file(table, result.impulse_response, rate, names=_names(x))
-    for path in pictures:
-        save_pictures(result.pictures, path, title=f"{args.file.name}: a fit of {_fit(result)}")
     return 0
 
 
@@ -89,6 +94,27 @@ def _number_or_auto(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
 
 
+def _whole_or_auto(text: str) -> int | str:
+    try:
+        return "auto" if text.lower() == "auto" else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a whole number nor auto") from None
+
+
+def _method(args: argparse.Namespace) -> Method:
+    """The filter, with the settings from its own options and from --set."""
+    settings = {name: value for name in ("step", "sigma", "forgetting") if (value := getattr(args, name)) is not None}
+    texts = split_settings(args.set)
+    method = Method.chosen(args.algorithm, {**texts, **settings})
+    live = method.kind.parameters()
+    known = [name for name in {**live, **arguments_of(method.kind)} if name not in (*arguments_of(identify), *_NOT_SET)]
+    for name, text in texts.items():
+        if name not in known:
+            raise ValueError(f"--set {name}: {method.name} has no such setting; it has: {', '.join(known)}")
+        settings[name] = parse_value(live.get(name, Parameter(None)), text)
+    return Method.chosen(method.kind, settings)
+
+
 def _inputs(args: argparse.Namespace) -> list[Path]:
     return [args.file, args.file2] if args.file2 else [args.file]
 
@@ -97,22 +123,40 @@ def _sources(args: argparse.Namespace) -> tuple[blocks.FileSource, blocks.FileSo
     def read(path: Path, columns: list[str] | None = None) -> blocks.FileSource:
         return blocks.FileSource(path, columns=columns, **reading_options(args))
 
-    x_columns, d_columns = args.x, args.d
-    if not args.file2:
+    def names_in(path: Path, columns: list[str] | None = None) -> list[str]:
         with warnings.catch_warnings(action="ignore"):  # They come again for the columns that are used.
-            names = [] if x_columns and d_columns else list(read(args.file).names)
-            taken = read(args.file, columns=x_columns or d_columns).names if names and (x_columns or d_columns) else ()
-        rest = [name for name in names if name not in taken]
-        if len(rest) != (not x_columns) + (not d_columns):
+            return list(read(path, columns).names)
+
+    x_path, d_path, x_columns, d_columns = args.file, args.file2 or args.file, args.x, args.d
+    if args.file2:
+        x_names, d_names = [] if x_columns else names_in(x_path), [] if d_columns else names_in(d_path)
+        if {*map(role_of, x_names)} == {"output"} and {*map(role_of, d_names)} == {"input"}:
+            x_path, d_path = d_path, x_path
+        else:
+            x_columns = x_columns or _narrowed(x_names, [name for name in x_names if role_of(name) != "output"])
+            d_columns = d_columns or _narrowed(d_names, named_for("output", d_names))
+    elif not (x_columns and d_columns):
+        names = names_in(x_path)
+        if x_columns or d_columns:
+            taken = names_in(x_path, x_columns or d_columns)
+            rest = [name for name in names if name not in taken]
+            rest = rest if len(rest) == 1 else named_for("output" if x_columns else "input", rest)
+            x_columns, d_columns = x_columns or rest, d_columns or rest
+        else:
+            x_columns, d_columns = assign_roles(names) or ([], [])
+        if not x_columns or not d_columns:
             fix = "give the output as a second file" if len(names) == 1 else "pick them with --x and --d"
             raise ValueError(f"{args.file}: it needs one input and one output, and has {', '.join(names)}; {fix}")
-        x_columns, d_columns = x_columns or rest[:1], d_columns or rest[-1:]
-    x, d = read(args.file, columns=x_columns), read(args.file2 or args.file, columns=d_columns)
+    x, d = read(x_path, x_columns), read(d_path, d_columns)
     if d.channels:
         raise ValueError(f"{d.path}: the output must be one channel, not {', '.join(d.names)}; pick one with --d")
     if not args.file2 and set(x.names) & set(d.names):
         raise ValueError(f"{args.file}: --x and --d both pick {d.names[0]}; pick different columns")
     return x.named("input"), d.named("output")
+
+
+def _narrowed(names: list[str], chosen: list[str]) -> list[str] | None:
+    return chosen if 0 < len(chosen) < len(names) else None
 
 
 def _outputs(args: argparse.Namespace, rate: float | None) -> tuple[Path | None, list[Path]]:
@@ -165,25 +209,16 @@ def _constraint(
         ) from None
 
 
-def _names(x: blocks.FileSource) -> list[str]:
-    return [f"h from {name}" for name in x.names] if x.channels else ["h"]
-
-
-def _fit(result: Identification) -> str:
-    spiky = result.inlier_fit_db > result.fit_db + 1
-    return f"{result.fit_db:.1f} dB" + (f" ({result.inlier_fit_db:.1f} dB without the wild values)" if spiky else "")
+def _side_by_side(columns: dict[str, Frame]) -> Frame:
+    return np.column_stack(list(columns.values())) if len(columns) > 1 else next(iter(columns.values()))
 
 
 def _print(result: Identification, names: dict[str, str]) -> None:
-    lines: dict[str, Any] = {
-        **names,
-        "algorithm": f"{result.algorithm}, {result.samples} samples, {result.passes} pass{'es' * (result.passes > 1)}",
-        "fit": _fit(result),
-        "outliers": f"{result.outlier_share:.1%} of the samples",
-        "offset": f"{result.offset:.6g}",
-        "peak": f"tap {result.peak_tap}" + (f", at {result.peak_tap / result.rate:.4g} s" if result.rate else ""),
-    }
-    print(*(f"{name:10} {text}" for name, text in lines.items()), "\ntap  impulse response", sep="\n")
+    lines = {**names, **result.summary()}
+    if result.unexcited:
+        lines["faint"] = f"the input is 30 dB down {band_words(list(result.unexcited), result.rate)}"
+    heading = "impulse response" + " to x; --out or --json gives every term" * bool(result.terms)
+    print(*(f"{name:10} {text}" for name, text in lines.items()), f"\ntap  {heading}", sep="\n")
     for tap, values in enumerate(result.impulse_response[:_TAPS_PRINTED]):
         print(f"{tap:3}  " + "  ".join(f"{value: .5g}" for value in np.atleast_1d(values)))
     if len(result.impulse_response) > _TAPS_PRINTED:

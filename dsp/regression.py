@@ -29,11 +29,15 @@ def lagged(x: Array, taps: int) -> Array:
     return sliding_window_view(x, taps, axis=0)[:, :, ::-1].transpose(0, 2, 1)
 
 
-def ordinary(errors: Array) -> Array:
-    """Which errors are neither missing nor spikes. The limit is 4.6 standard deviations of real Gaussian noise."""
+def spike_limit(errors: Array) -> float:
+    """The size beyond which an error is a spike: 4.6 standard deviations of real Gaussian noise."""
     size = np.abs(errors)
-    moving = size[size > 0]
-    return size <= (4 * np.quantile(moving, 0.75) if len(moving) else 0)
+    return 4 * float(np.quantile(size[size > 0], 0.75)) if (size > 0).any() else 0.0
+
+
+def ordinary(errors: Array) -> Array:
+    """Which errors are neither missing nor spikes."""
+    return np.abs(errors) <= spike_limit(errors)
 
 
 class Regression:
@@ -66,10 +70,6 @@ class Regression:
             self._halves -= self._products(self.used & ~used)
             self.used = used
         self.energy = float(np.var(self._d[self.used]) * self.used.sum()) if self.used.any() else 0.0
-
-    def errors(self, columns: Array) -> Array:
-        """What the best fit with these columns leaves of each sample."""
-        return self._errors(self._solve(self._halves.sum(axis=0), columns)[:, None])[:, 0]
 
     def residuals(self, subsets: Sequence[Array]) -> Array:
         """The energy that the best fit with each subset of the columns leaves."""

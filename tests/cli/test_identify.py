@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import freqz, lfilter
 
 from corrflow.cli.main import main
+from corrflow.cli.roles import assign_roles
 from jig import signal
 
 
@@ -68,6 +69,11 @@ def test_constraints_combine_and_hold(table, identify):
         (["--taps", "1000000"], "limit"),
         (["--taps", "4", "--step", "-1"], "step must be"),
         (["--taps", "4", "--algorithm", "clms", "--step", "50"], "try step="),
+        (["--taps", "4", "--delay", "599"], "leaves 1 samples"),
+        (["--taps", "4", "--degree", "0"], "degree must be"),
+        (["--taps", "4", "--degree", "3", "--constraint", "gain=1"], "linear response"),
+        (["--taps", "4", "--set", "limit=2"], "crmcc has no such setting; it has: "),
+        (["--taps", "4", "--method", "lms"], "FILE.py:Class"),
         (["--taps", "4", "--x", "pump"], "pump"),
         (["--taps", "4", "--x", "1", "--d", "level"], "both pick Level"),
         (["--taps", "4", "--constraint", "flat"], "linear-phase"),
@@ -83,3 +89,103 @@ def test_bad_input_exits_with_2_and_one_message(table, capsys, arguments, words)
     assert (out, err.count("corrflow: error:")) == ("", 1)
     assert words in err
     assert table.read_bytes() == before
+
+
+def write(path, header, *columns):
+    np.savetxt(path, np.column_stack(columns), delimiter=",", header=header, comments="", encoding="utf-8")
+    return path
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "output,input",
+        "Response (g),Excitation (N)",
+        "y,u",
+        "y(t),u(t)",
+        "V(out),V(in)",
+        "Vout,Vin",
+        "OutputTemp,heater",
+        "level,u1",
+        "y,x",
+        "temp_out,flow_in",
+    ],
+)
+def test_columns_named_for_their_role_are_taken_for_it(header, identify, tmp_path):
+    x = signal(300)
+    result = identify(write(tmp_path / "plant.csv", header, lfilter([0.2, 1, -0.5], 1, x), x), "--taps", 3)
+    assert f"{result['output']},{result['input']}" == header
+    np.testing.assert_allclose(result["impulse_response"], [0.2, 1, -0.5], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("names", "roles"),
+    [
+        (["note", "y", "u1", "u2"], (["u1", "u2"], ["y"])),
+        (["force", "Travel (in)"], (["force"], ["Travel (in)"])),
+        (["valve", "flow in litres"], (["valve"], ["flow in litres"])),
+        (["controller output", "level"], (["controller output"], ["level"])),
+        (["output 1", "output 2"], (["output 1"], ["output 2"])),
+        (["x", "y", "z"], None),
+    ],
+)
+def test_names_that_only_look_like_roles_are_left_alone(names, roles):
+    assert assign_roles(names) == roles
+
+
+def test_two_files_are_also_read_by_their_roles(identify, tmp_path):
+    x = signal(300)
+    files = write(tmp_path / "a.csv", "output", lfilter([1, 0.5], 1, x)), write(tmp_path / "b.csv", "input", x)
+    np.testing.assert_allclose(identify(*files, "--taps", 2)["impulse_response"], [1, 0.5], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("files", "taps"),
+    [
+        (["plants/dryer.dat"], 32),
+        (["plants/dryer_spikes.csv"], 32),
+        (["plants/gas_furnace.csv"], 16),
+        (["amplifier/train_input.csv", "amplifier/train_output.csv"], 8),
+    ],
+)
+def test_clean_public_recordings_get_no_warning(data, identify, files, taps):
+    result = identify(*(data / name for name in files), "--taps", taps)
+    assert result["warnings"] == []
+    assert result["fit_db"] - 1 < result["held_out_fit_db"] < result["fit_db"] + 0.1
+
+
+def test_a_memory_polynomial_fits_the_amplifier_on_held_out_samples(data, identify, tmp_path):
+    files = [data / "amplifier" / name for name in ("train_input.csv", "train_output.csv")]
+    result = identify(*files, "--taps", 24, "--degree", "auto", "--out", tmp_path / "h.npy")
+    assert result["held_out_fit_db"] > 34.5
+    assert result["warnings"] == []
+    assert np.load(tmp_path / "h.npy").shape == (24, len(result["terms"]))
+
+
+def test_a_leading_output_is_a_warning_on_standard_error_and_a_delay_mends_it(identify, tmp_path, capsys):
+    x = signal(1025)
+    path = write(tmp_path / "late.csv", "input,output", x[:-25], lfilter([0.2, 1, -0.5], 1, x)[25:])
+    assert main(["identify", str(path), "--taps", "3"]) == 0
+    out, err = capsys.readouterr()
+    assert "held out" in out
+    assert "corrflow: warning: the output leads the input by about 25 samples" in err
+    for delay in ("auto", -25):
+        result = identify(path, "--taps", 3, "--delay", delay, "--method", "CRLS")
+        assert (result["delay"], result["algorithm"]) == (-25, "crls")
+        np.testing.assert_allclose(result["impulse_response"], [0.2, 1, -0.5], atol=1e-4)
+
+
+def test_the_files_are_written_before_anything_is_printed(table, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError("the console has gone")
+
+    monkeypatch.setattr("corrflow.cli.identify._print", refuse)
+    assert main(["identify", str(table), "--taps", "5", "--x", "valve", "--out", str(tmp_path / "h.csv")]) == 2
+    assert len(np.loadtxt(tmp_path / "h.csv", skiprows=1)) == 5
+
+
+@pytest.mark.parametrize("options", [["16000"], ["16000", "--algorithm", "cmcc"], ["100000000000"]])
+def test_too_many_taps_are_refused_before_a_constraint_is_built(table, capsys, monkeypatch, options):
+    monkeypatch.setattr("corrflow.cli.identify._constraint", None)
+    assert main(["identify", str(table), "--constraint", "linear-phase", "--taps", *options]) == 2
+    assert options[0] in capsys.readouterr().err

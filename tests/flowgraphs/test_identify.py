@@ -41,7 +41,8 @@ def test_several_inputs_each_get_a_response_and_missing_samples_are_counted():
     x = signal(3000, channels=2)
     d = lfilter(H, 1, x[:, 0]) + lfilter(H[::-1], 1, x[:, 1]) + 0.01 * signal(len(x), seed=1)
     x[1000, 1] = d[2000] = np.nan
-    result = identify(x.astype(np.float32), d, 4)
+    with pytest.warns(UserWarning, match="skip 5 of 3000"):
+        result = identify(x.astype(np.float32), d, 4)
     assert error_db(result.impulse_response, np.c_[H, H[::-1]]) < -50
     assert result.skipped == 4 + 1
 
@@ -98,6 +99,15 @@ def test_a_test_signal_whose_edges_are_rare_gives_the_response(x, noise):
     result = identify(x, d, 6)
     assert error_db(result.impulse_response, np.r_[H, 0, 0]) < -35
     assert result.offset == pytest.approx(2, abs=0.01)
+    assert result.warnings == ()
+
+
+@pytest.mark.parametrize("hold", [3, 30, 100])
+def test_rare_edges_are_told_from_spikes(hold):
+    x = np.repeat(signal(3000 // hold) > 0, hold) + 4.0
+    d = lfilter(H, 1, x) + 0.005 * signal(len(x), seed=1)
+    d[17::41] += 30
+    assert error_db(identify(x[9:], d[9:], 6).impulse_response, np.r_[H, 0, 0]) < -35
 
 
 def test_spikes_in_the_input_alone_do_not_hand_the_result_to_least_squares():
@@ -107,3 +117,40 @@ def test_spikes_in_the_input_alone_do_not_hand_the_result_to_least_squares():
     result = identify(x, d, 4)
     assert result.algorithm == "crmcc"
     assert error_db(result.impulse_response, H) < -45
+
+
+def test_a_filter_that_shuts_a_third_of_a_clean_recording_out_gives_way_to_least_squares():
+    x = np.repeat(np.sign(signal(400, seed=3)), 3) + 5
+    h = np.array([-0.65, 0.14, 0.5])  # It passes nearly nothing but the edges.
+    d = lfilter(h, 1, x) + lfilter([0.002], [1, -0.99], signal(len(x), seed=1))
+    assert error_db(identify(x[9:], d[9:], 3).impulse_response, h) < -35
+
+
+@pytest.mark.parametrize(("taps", "degree"), [(4, 3), (4, "auto"), (40, "auto")])
+def test_a_memory_polynomial_gives_each_terms_response_through_spikes(taps, degree):
+    x, h = signal(3000), np.r_[np.zeros(taps - 4), H]
+    d = lfilter(h, 1, x - 0.1 * x**3) + lfilter(h**2, 1, 0.05 * x**2) + 2 + 0.002 * signal(len(x), seed=1)
+    clean = d.copy()
+    d[::50] += 40
+    result = identify(x, d, taps, degree=degree)
+    assert (result.degree, list(result.terms)) == (3, ["x", "x^2", "x^3"])
+    np.testing.assert_allclose(list(result.terms.values()), [h, 0.05 * h**2, -0.1 * h], atol=2e-3)
+    np.testing.assert_allclose(result.predict(x)[taps:], clean[taps:], atol=0.03)
+
+
+def test_a_polynomial_of_an_input_with_a_large_mean_is_taken_about_that_mean():
+    wobble = signal(3000)
+    x, d = 1e5 + wobble, lfilter(H, 1, np.tanh(wobble / 3))
+    result = identify(x, d, 4, degree=7)
+    assert result.origin == pytest.approx(x.mean())
+    np.testing.assert_allclose(result.predict(x)[4:], d[4:], atol=2e-3)
+
+
+@pytest.mark.parametrize("algorithm", ["crmcc", "cmcc"])
+def test_iq_imbalance_and_compression_are_learned_by_any_filter(algorithm):
+    x, h = signal(6000, dtype=complex), H * np.exp(1j * np.arange(4))
+    d = lfilter(h, 1, x + 0.05j * x.conj() - 0.04 * x * abs(x) ** 2) + 0.003 * signal(len(x), dtype=complex, seed=1)
+    result = identify(x, d, 4, degree="auto", algorithm=algorithm)
+    assert (result.degree, result.conjugate_degree) == (3, 1)
+    assert error_db(result.terms["conj(x)"], 0.05j * h) < -30
+    assert result.held_out_fit_db > 45

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,6 +17,8 @@ _PANEL = (6.4, 4.0)  # Inches.
 _DPI = 120
 _LEGEND_COLUMNS = 5
 _MARKER = {"linestyle": ":", "linewidth": 1.2}
+_FAINT_MARKER = {"linewidth": 0.8, "alpha": 0.35, "zorder": 1}
+_CAPTION_LETTERS = 90
 _STYLES: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 1.2},
     "dashed": {"linewidth": 1.2, "linestyle": "--"},
@@ -60,13 +63,18 @@ def draw(picture: Picture, axes: Any) -> None:
     readings = "   ".join(f"{reading.label}: {reading.text}" for reading in picture.readings)
     axes.set_title(_plain(picture.title), loc="left")
     axes.set_title(_plain(readings), loc="right", fontsize="small")
+    above: Any = axes if picture.polar else axes.xaxis.label
     if len(handles) > 1 or any(curve.note or curve.name != "x" for curve in picture.curves):
         labels = [_plain(curve.label) for curve in picture.curves]
         columns = max(1, min(_LEGEND_COLUMNS, 70 // (max(map(len, labels)) + 6)))
         # Below the axis label, at a distance that does not depend on the height of the plot.
         pad = 0.0 if picture.polar else 4.0
         style = {"ncols": columns, "frameon": False, "fontsize": "small", "borderaxespad": pad}
-        axes.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, 0), **style)
+        above = axes.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, 0), **style)
+    if picture.caption:
+        words = _plain(textwrap.fill(picture.caption, _CAPTION_LETTERS))
+        place = {"xycoords": ("axes fraction", above), "textcoords": "offset points", "annotation_clip": False}
+        axes.annotate(words, (0.5, 0), (0, -3), ha="center", va="top", fontsize="small", color="0.3", **place)
 
 
 def _draw_curve(curve: Curve, picture: Picture, axes: Any) -> Any:
@@ -75,6 +83,8 @@ def _draw_curve(curve: Curve, picture: Picture, axes: Any) -> Any:
         x, y = _on_plane(x, np.interp(y, picture.y.limits, (0, 1)))
     elif curve.style == "stems":
         axes.vlines(x, 0, y, color=curve.colour, linewidth=1.2)
+    elif curve.band:
+        axes.fill_between(x, *curve.band, color=curve.colour, alpha=0.25, linewidth=0)
     return axes.plot(x, y, color=curve.colour, **_STYLES[curve.style])[0]
 
 
@@ -105,10 +115,14 @@ def _polar_axes(picture: Picture, x: Axis, y: Axis, axes: Any) -> None:
     axes.text(-0.05, -0.03, _plain(y.text), ha="right", va="top", **text)
     for angle in np.arange(first + 30 * (last - first >= 360), last + 1, 30):
         axes.plot(*_on_plane(angle, np.array([0, 1])), **grid)
-        if all(abs(marker.position - angle) > 8 for marker in picture.markers):
+        if all(abs(marker.position - angle) > 8 for marker in picture.markers if not marker.faint):
             _label_rim(angle, f"{angle:g}°", axes, **text)
     for marker in picture.markers:
-        axes.plot(*_on_plane(marker.position, np.array([0, 1])), color=marker.colour, **_MARKER)
+        axes.plot(*_on_plane(marker.position, np.array([0, 1])), **_line_of(marker))
+        if marker.faint:  # Inside the fan, clear of the other labels.
+            place = _on_plane(marker.position, 0.9)
+            axes.text(*place, _plain(marker.label), ha="center", fontsize="x-small", color=marker.colour, alpha=0.7)
+            continue
         label = marker.label if marker.label.endswith("°") else f"{marker.label}, {marker.position:.3g}°"
         _label_rim(marker.position, label, axes, fontsize="small", color=marker.colour)
     axes.set(xlim=(-1.25, 1.25), ylim=(-0.15 if last - first <= 180 else -1.15, 1.15), aspect="equal")
@@ -125,14 +139,20 @@ def _label_rim(degrees: float, label: str, axes: Any, **style: Any) -> None:
     axes.text(x, y, _plain(label.replace("-", "−")), ha=side, va="bottom" if y > -0.1 else "top", **style)
 
 
+def _line_of(marker: Marker) -> dict[str, Any]:
+    return {"color": marker.colour, **(_FAINT_MARKER if marker.faint else _MARKER)}
+
+
 def _draw_marker(marker: Marker, axes: Any) -> None:
     box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 1}
     text = {"s": _plain(marker.label), "color": marker.colour, "fontsize": "small", "bbox": box, "clip_on": True}
+    if marker.faint:
+        text |= {"fontsize": "x-small", "alpha": 0.7, "bbox": None}
     if marker.axis == "y":
-        axes.axhline(marker.position, color=marker.colour, **_MARKER)
+        axes.axhline(marker.position, **_line_of(marker))
         axes.text(0.99, marker.position, transform=axes.get_yaxis_transform(), ha="right", va="bottom", **text)
     else:
-        axes.axvline(marker.position, color=marker.colour, **_MARKER)
+        axes.axvline(marker.position, **_line_of(marker))
         text |= {"transform": axes.get_xaxis_transform(), "rotation": 90}
         axes.text(marker.position, 0.98, ha="right", va="top", **text)
 

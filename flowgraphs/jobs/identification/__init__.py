@@ -1,5 +1,6 @@
 """The impulse response of a system, from a recording of its input and its output."""
 
-from .job import Identification, identify
+from .job import identify
+from .result import Identification
 
 __all__ = ["Identification", "identify"]

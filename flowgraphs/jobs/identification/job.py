@@ -1,51 +1,32 @@
-"""Chooses the filter, and reports what it found."""
+"""Chooses the delay, the terms and the filter, and reports what they found."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+import warnings
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .... import blocks, dsp
-from ....blocks.sinks.scopes.picture import Picture
+from ....dsp.lags import find_delay
+from ....dsp.polynomial import Terms, choose_terms
+from ....dsp.regression import spike_limit
 from ....runtime import Frame, Source
-from .adaptation import adapt
+from ....runtime.stream import whole
+from .adaptation import Adapted, Method, adapt
+from .doubts import Doubts
 from .levels import Levels
-from .pictures import response_pictures
-from .recording import Recording, Runner
+from .pictures import lag_picture, response_pictures
+from .recording import Model, Recording, Runner, check_length, sources
+from .result import Identification
 
+Filter = str | type[blocks.AdaptiveFilter]
 
-@dataclass(frozen=True)
-class Identification:
-    """d ≈ offset + impulse_response ∗ x.
-
-    Attributes:
-        impulse_response: shape `(taps,)`, or `(taps, channels)` for several inputs.
-        fit_db: the power of d over the power of what the final filter leaves of it, means removed.
-        inlier_fit_db: the same with the wild values of each left out, for a recording whose power is mostly spikes.
-        outlier_share: of the samples in the last pass, those that the filter all but ignored.
-        algorithm: the one that gave the result: "crls" where it explained what "crmcc" took for outliers.
-        skipped: updates in the last pass that a missing sample prevented.
-        pictures: the response against time and frequency, and the recording against the model.
-    """
-
-    impulse_response: Frame
-    offset: complex
-    fit_db: float
-    inlier_fit_db: float
-    outlier_share: float
-    skipped: int
-    algorithm: str
-    samples: int
-    passes: int
-    rate: float | None
-    pictures: tuple[Picture, ...]
-
-    @property
-    def peak_tap(self) -> int:
-        return int(np.abs(self.impulse_response).reshape(len(self.impulse_response), -1).max(axis=1).argmax())
+_POOR_FIT_DB = 3
+_SAMPLES_A_WEIGHT_TO_HALVE = 40
+_TAPS_TO_CHOOSE, _SAMPLES_TO_CHOOSE = 32, 2**15
 
 
 def identify(
@@ -53,71 +34,166 @@ def identify(
     d: Source | ArrayLike,
     taps: int,
     *,
-    algorithm: str | None = None,
+    algorithm: Filter | None = None,
+    method: Filter | None = None,
     constraint: dsp.Constraint | None = None,
     passes: int | None = None,
+    delay: int | Literal["auto"] = 0,
+    degree: int | Literal["auto"] = 1,
     run: Runner = lambda graph, worth_watching: graph.run(),
     **settings: Any,
 ) -> Identification:
-    """Find the FIR filter that best turns x into d.
+    """Find the FIR filter that best turns x into d. Each reason to doubt it is a warning, and is kept in the result.
 
     Args:
         x, d: the input (one channel or several) and the output, as arrays or as sources such as `FileSource`.
-        algorithm: a name from `blocks.FILTERS`. By default "crmcc", or "cmcc" if a `step` is given.
+        algorithm, method: either gives the filter: a name from `blocks.FILTERS`, a class, or "mine.py:Huber". By
+            default "crmcc", or "cmcc" if a `step` is given.
         passes: how often to adapt over the recording. By default once for a long one, and more for a short one.
+        delay: the samples by which d lags x before tap 0; negative if d leads.
+        degree: above 1, a memory polynomial of that degree. "auto" chooses it on held-out samples.
         run: runs each graph; its second argument is True for the first pass of adaptation, which has scopes.
-        settings: for the filter, such as `step`, `sigma` or `forgetting` (1 by default).
+        settings: for the filter, such as `step`, `sigma` or `forgetting` (1 by default), in the units of the data.
     """
-    algorithm = (algorithm or ("cmcc" if "step" in settings else "crmcc")).lower()
-    settings = _settings_for(algorithm, settings)
-    taps = blocks.FILTERS[algorithm](taps=taps, constraint=constraint, **settings).taps  # Refuses bad ones at once.
-    recording = Recording(x, d, taps, run)
-    found = adapt(recording, algorithm, constraint, settings, passes, watch=True)
-    left = found.fit.left
-    if algorithm == "crmcc" and settings.get("sigma", "auto") == "auto" and left.power[0] > 2 * left.tame_power[0]:
-        plain = adapt(recording, "crls", constraint, {"forgetting": settings["forgetting"]}, None, watch=False)
-        if _explains_the_outliers(plain.fit.left, left, recording.d_levels):
-            found, algorithm = plain, "crls"
+    if algorithm and method and algorithm != method:
+        raise ValueError("algorithm and method are two names for one choice; give one of them")
+    chosen = replace(Method.chosen(algorithm or method, settings), constraint=constraint, passes=passes)
+    taps = chosen.check(taps)
+    wanted = None if degree == "auto" else Terms(degree).degree
+    if wanted != 1 and constraint is not None:
+        raise ValueError("a constraint is for a linear response; leave it out, or keep the degree at 1")
+    x, d = sources(x, d)
+    recording = Recording(x, d, taps, run, 0 if delay == "auto" else whole("delay", delay, minimum=-(2**53)))
+    if delay == "auto" and (lag := find_delay(recording.x_sample, recording.d_sample, taps)):
+        recording = Recording(x, d, taps, run, lag)
+    if wanted != 1 and (terms := _terms(recording, chosen, wanted)) != Terms():
+        recording = recording.expanded(terms)
+        check_length(recording.length, recording.size)
+    result = _report(recording, *_fit(recording, chosen, watch=True))
+    for message in result.warnings:
+        warnings.warn(message, stacklevel=2)
+    return result
 
-    fit, output = found.fit, recording.d_levels
-    response = fit.weights.conj().reshape(taps, -1)
-    response = response[:, 0] if response.shape[1] == 1 else response
-    return Identification(
-        impulse_response=response,
-        offset=found.offset,
-        fit_db=_decibels(output.power[0], fit.left.power[0]),
-        inlier_fit_db=_decibels(output.tame_power[0], fit.left.tame_power[0]),
-        outlier_share=found.outliers / recording.length,
-        skipped=found.skipped,
-        algorithm=algorithm,
-        samples=recording.length,
-        passes=found.passes,
-        rate=recording.rate,
-        pictures=(*response_pictures(response, recording.rate), fit.view.picture(points=None)),
+
+def _terms(recording: Recording, method: Method, degree: int | None) -> Terms:
+    """Choose on the part of a long recording, and of a long response, that holds the most."""
+    x, d, taps = recording.x_sample, recording.d_sample, recording.taps
+    if degree and np.isrealobj(x):
+        return Terms(degree)
+    if taps > (few := max(_TAPS_TO_CHOOSE // x.shape[1], 1)):
+        response = adapt(recording, method).model.weights.conj().reshape(taps, -1)
+        first = int(np.convolve(np.sum(abs(response) ** 2, axis=1), np.ones(few), "valid").argmax())
+        response[first : first + few] = 0
+        others = np.sum([np.convolve(line, h, "valid") for line, h in zip(x.T, response.T, strict=True)], axis=0)
+        d = np.concatenate([np.full(taps - 1, np.nan), d[taps - 1 :] - others])
+        x, d, taps = x[: len(x) - first], d[first:], few
+    moved = np.cumsum(np.nan_to_num(np.abs(x - recording.x_levels.mean).sum(axis=1)))
+    start = (
+        int((moved[_SAMPLES_TO_CHOOSE:] - moved[:-_SAMPLES_TO_CHOOSE]).argmax()) if len(x) > _SAMPLES_TO_CHOOSE else 0
     )
+    return choose_terms(x[start:][:_SAMPLES_TO_CHOOSE], d[start:][:_SAMPLES_TO_CHOOSE], taps, degree)
 
 
-def _explains_the_outliers(plain: Levels, robust: Levels, output: Levels) -> bool:
+def _fit(recording: Recording, method: Method, watch: bool = False) -> tuple[Method, Adapted]:
+    """Adapt. Where an automatic kernel may have taken signal for outliers, two wider views get a hearing."""
+    found = adapt(recording, method, watch)
+    if method.kind is not blocks.CRMCC or method.settings.get("sigma", "auto") != "auto":
+        return method, found
+    (left, errors), output = recording.left_by(found.model), recording.d_levels
+    wild = left.power[0] / max(left.tame_power[0], 1e-300)
+    shut_out = wild > 2 or found.outliers > 0.1 * left.count
+    if wild > 1.1 or shut_out:
+        squares = Method(blocks.CRLS, {"forgetting": method.settings["forgetting"]}, method.constraint)
+        plain = adapt(recording, squares)
+        if _explains_the_outliers(recording.left_by(plain.model)[0], left, output, shut_out):
+            return squares, plain
+    if shut_out and (sigma := 2 * float(np.sqrt(output.tame_power[0]))):
+        wide = replace(method, settings={**method.settings, "sigma": sigma})
+        tolerant = adapt(recording, wide)
+        if _leaves_fewer_spikes(recording.left_by(tolerant.model)[1], errors):
+            return wide, tolerant
+    return method, found
+
+
+def _leaves_fewer_spikes(errors: Frame, others: Frame) -> bool:
+    """Whether a kernel as wide as the output, which lets edges in and keeps true spikes out, fits more samples."""
+    limit = spike_limit(errors)
+    return limit <= 2 * spike_limit(others) and bool(np.sum(abs(errors) > limit) < 0.8 * np.sum(abs(others) > limit))
+
+
+def _explains_the_outliers(plain: Levels, robust: Levels, output: Levels, shut_out: bool) -> bool:
     """Whether least squares accounts for what the robust filter rejected, and fits the rest too.
 
     The edges of a step test, or the splices of a band-limited recording, are rare and yet hold all that it shows of
     some frequencies. True spikes fail this test: no filter explains those in d, and fitting those in x spoils the rest.
+    Unless the robust filter has shut much out, least squares must fit the rest just as well.
     """
     sound = plain.tame_power[0] <= 4 * robust.tame_power[0] or plain.power[0] < 0.03 * output.power[0]
-    return bool(plain.power[0] < 0.7 * robust.power[0] and sound)
+    much = shut_out and plain.power[0] < 0.7 * robust.power[0] and sound
+    at_no_cost = plain.power[0] < 0.95 * robust.power[0] and plain.tame_power[0] <= 1.02 * robust.tame_power[0]
+    return bool(much or at_no_cost)
+
+
+def _cross_validate(recording: Recording, method: Method) -> list[Model]:
+    """For each fold of the recording, the model that the other folds give."""
+    # Half of a short recording would give a far worse model than the whole, so it gets more folds.
+    folds = 2 if recording.length >= _SAMPLES_A_WEIGHT_TO_HALVE * recording.size else 4
+    return [_fit(recording.without(fold, folds), method)[1].model for fold in range(folds)]
+
+
+def _report(recording: Recording, method: Method, found: Adapted) -> Identification:
+    model, output, mixing = found.model, recording.d_levels, recording.mixing
+    seen = recording.inspect(model, _cross_validate(recording, method))
+    if not seen.left.count:
+        raise ValueError(f"no {recording.taps} samples in a row are free of missing values; use fewer taps")
+    learned, width = model.weights.conj().reshape(recording.taps, -1), seen.x.shape[1]
+    raw = learned if mixing is None else learned @ mixing.T
+    responses: list[Frame] = [part[:, 0] if width == 1 else part for part in np.hsplit(raw, raw.shape[1] // width)]
+    names = recording.terms.names(np.iscomplexobj(seen.x))
+    doubts = Doubts(recording, seen, learned[:, :width], method.robust)
+    unexcited, faint = doubts.unexcited()
+    margin = doubts.margin(np.eye(width) if mixing is None else mixing[:width])
+    result = Identification(
+        impulse_response=responses[0],
+        offset=(model.d_centre - learned.sum(axis=0) @ model.x_centre).item(),
+        fit_db=_decibels(output.power[0], seen.left.power[0]),
+        inlier_fit_db=_decibels(output.tame_power[0], seen.left.tame_power[0]),
+        held_out_fit_db=_decibels(output.power[0], seen.held_out.power[0]),
+        held_out_inlier_fit_db=_decibels(output.tame_power[0], seen.held_out.tame_power[0]),
+        outlier_share=found.outliers / recording.length,
+        skipped=found.skipped,
+        algorithm=method.name,
+        samples=recording.length,
+        passes=found.passes,
+        rate=recording.rate,
+        pictures=(
+            *response_pictures(responses[0], recording.rate, doubts.frequencies, margin),
+            seen.view.picture(points=None),
+            lag_picture(doubts.before, doubts.beyond, recording.taps),
+        ),
+        delay=recording.delay,
+        degree=recording.terms.degree,
+        conjugate_degree=recording.terms.conjugate_degree,
+        terms={} if mixing is None else dict(zip(names, responses, strict=True)),
+        origin=recording.origin.squeeze()[()],
+        unexcited=tuple(unexcited),
+    )
+    messages = doubts.misplaced() or _unexplained(result, method)
+    messages += doubts.overfitting(result.fit_db, result.held_out_fit_db) + faint
+    if result.skipped:
+        messages.append(f"missing or infinite samples made it skip {result.skipped} of {result.samples} updates")
+    return replace(result, warnings=tuple(messages))
+
+
+def _unexplained(result: Identification, method: Method) -> list[str]:
+    if result.outlier_share > 0.5:
+        advice = "try a larger --sigma, or auto" if "sigma" in method.kind.parameters() else "widen the weighting"
+        return [f"{result.outlier_share:.0%} of the samples were taken for outliers; {advice}"]
+    if result.fit_db < _POOR_FIT_DB and not result.inlier_fit_db > _POOR_FIT_DB:
+        return ["the input explains little of the output; check the columns, or try --degree auto for distortion"]
+    return []
 
 
 def _decibels(power: float, over: float) -> float:
     with np.errstate(all="ignore"):
         return float(10 * np.log10(np.divide(power, over)))
-
-
-def _settings_for(algorithm: str, settings: dict[str, Any]) -> dict[str, Any]:
-    if algorithm not in blocks.FILTERS:
-        raise ValueError(f"there is no algorithm {algorithm!r}; there are: {', '.join(blocks.FILTERS)}")
-    kind = blocks.FILTERS[algorithm]
-    for name in settings:
-        users = [key for key, other in blocks.FILTERS.items() if name in other.parameters()]
-        if users and algorithm not in users:
-            raise ValueError(f"{algorithm} has no {name}; that setting is for {', '.join(users)}")
-    return {"forgetting": 1.0, **settings} if "forgetting" in kind.parameters() else settings

@@ -1,4 +1,4 @@
-"""The centre and the power of a recording, in bounded memory."""
+"""Sinks that sum a recording up in bounded memory: its centre and power, its spectra, and an excerpt."""
 
 from __future__ import annotations
 
@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ....dsp.excitation import MOST_WEIGHTS, CrossSpectra
+from ....dsp.regression import columns_of
 from ....runtime import Frame, Sink, Stream
 
 _STRETCH = 16384
+_EXCERPT_VALUES, _EXCERPT_PIECES = 2**18, 4
 
 
 class Levels(Sink):
@@ -42,6 +45,62 @@ class Levels(Sink):
     power = property(lambda self: self._all.variance)
     centre = property(lambda self: self._tame.mean)
     tame_power = property(lambda self: self._tame.variance)
+
+
+class Spectra(Sink):
+    """Measures the cross-spectra of its channels, finely enough for a filter of this many taps."""
+
+    def __init__(self, taps: int, length: int, at_rest: bool) -> None:
+        self.taps, self.length, self.at_rest = taps, length, at_rest
+
+    def setup(self, x: Stream) -> None:
+        taps = min(self.taps, MOST_WEIGHTS // x.width)
+        size = min(12 * max(taps, 16), max(self.length // 2, min(4 * taps, self.length)))
+        self.sums = CrossSpectra(size, x.width)
+        if self.at_rest:  # The window would otherwise hide the only samples that move.
+            self.sums.add(x.zeros(size))
+
+    def work(self, x: Frame) -> None:
+        self.sums.add(x)
+
+
+class Excerpt(Sink):
+    """Keeps a short recording whole, and of a long one the pieces in which the first input is strongest."""
+
+    def __init__(self, inputs: int, taps: int) -> None:
+        self.inputs, self.taps = tuple(f"in{index}" for index in range(inputs)), taps
+
+    def setup(self, *streams: Stream) -> None:
+        self._size = max(_EXCERPT_VALUES // (_EXCERPT_PIECES * streams[0].width), 4 * self.taps, 4096)
+        self._held = [[columns_of(stream.zeros(0))] for stream in streams]
+        self._pieces: list[tuple[float, int, list[Frame]]] = []
+        self._count = self._number = 0
+
+    def work(self, *frames: Frame) -> None:
+        for held, frame in zip(self._held, frames, strict=True):
+            held.append(columns_of(frame))
+        self._count += len(frames[0])
+        while self._count >= self._size:
+            self._cut()
+
+    def arrays(self) -> list[Frame]:
+        """A column for each channel of each input. A missing sample stands between pieces that do not adjoin."""
+        if self._count:
+            self._cut()
+        rows, last = [], None
+        for _, number, piece in sorted(self._pieces, key=lambda entry: entry[1]):
+            rows += [piece] if last in (None, number - 1) else [[part[:1] * np.nan for part in piece], piece]
+            last = number
+        return [np.concatenate(parts) for parts in zip(*rows, strict=True)]
+
+    def _cut(self) -> None:
+        lines = [np.concatenate(held) for held in self._held]
+        piece, self._held = [line[: self._size].copy() for line in lines], [[line[self._size :]] for line in lines]
+        known = piece[0][np.isfinite(piece[0]).all(axis=1)]
+        with np.errstate(over="ignore", invalid="ignore"):
+            strength = float(np.abs(known - known.mean(axis=0)).sum()) if len(known) else 0.0
+        self._pieces = sorted([*self._pieces, (-strength, self._number, piece)])[:_EXCERPT_PIECES]
+        self._count, self._number = len(self._held[0][0]), self._number + 1
 
 
 class _Moments:
