@@ -30,8 +30,7 @@ class Link(NamedTuple):
     @property
     def stream(self) -> Stream:
         """What it carries; known once the graph is checked."""
-        block = self.source.block
-        return block.output_streams[block.outputs.index(str(self.source.key))]
+        return stream_at(self.source)
 
 
 def port_of(endpoint: Endpoint) -> Port:
@@ -122,6 +121,12 @@ def plain_output(port: Port) -> Port:
     while inner := port.block._wiring:
         port = inner.exposed_outputs[str(port.key)]
     return port
+
+
+def stream_at(output: Port) -> Stream:
+    """What an output gives; known once its block is set up."""
+    block, key = plain_output(output)
+    return block.output_streams[block.outputs.index(str(key))]
 
 
 def _plain_inputs(port: Port) -> list[Port]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import inspect
 import sys
 import traceback
@@ -23,6 +24,10 @@ _FILES: weakref.WeakKeyDictionary[type, str] = weakref.WeakKeyDictionary()  # Of
 Target = Flowgraph | Callable[..., Any]
 
 
+class _Reached(BaseException):
+    """Ends a file's code at its first run of a graph. The file's own `except Exception` lets it pass."""
+
+
 class Script:
     """A file that defines a Flowgraph, or a function that returns one, or that runs a graph itself.
 
@@ -41,6 +46,7 @@ class Script:
     def running(self) -> Iterator[None]:
         """While the file's code may run: it imports its neighbours, sees no options, and its errors name the line."""
         saved = sys.argv, sys.path, sys.modules["__main__"]
+        outer = sys.modules.get(_MODULE)  # One file may load another, as it does by naming a filter.
         sys.argv, sys.path = [str(self.path)], [str(Path(self._file).parent), *sys.path]
         try:
             yield
@@ -60,11 +66,13 @@ class Script:
         finally:
             sys.argv, sys.path, sys.modules["__main__"] = saved
             sys.modules.pop(_MODULE, None)
+            sys.modules.update({_MODULE: outer} if outer else {})
 
     def execute(self, as_main: bool = False) -> dict[str, Any]:
         """Run the file's code, and return its names. Only `as_main` enters an `if __name__ == "__main__"`."""
         module = types.ModuleType("__main__" if as_main else _MODULE)
         module.__file__ = self._file
+        self._names = vars(module)
         sys.modules[module.__name__] = module  # Dataclasses and pickle look a class's module up.
         try:
             exec(compile(self._source, self._file, "exec", dont_inherit=True), vars(module))
@@ -73,6 +81,26 @@ class Script:
                 if inspect.isclass(value) and value.__module__ == module.__name__ and value not in _FILES:
                     _FILES[value] = self._file
         return vars(module)
+
+    def execute_until_run(self, as_main: bool = False) -> tuple[dict[str, Any], Flowgraph | None]:
+        """As `execute`, but stop where the file would run a graph. Returns its names so far, and that graph."""
+        graph = self.call_until_run(lambda: self.execute(as_main) and None)
+        return self._names, graph
+
+    def call_until_run(self, function: Callable[[], Any]) -> Any:
+        """The function's result, or else the first graph that the file tries to run meanwhile."""
+
+        def stop(original: Callable[..., Any], graph: Flowgraph, *values: Any, **options: Any) -> None:
+            raise _Reached(graph)
+
+        shows = [(window, "show")] if (window := sys.modules.get("corrflow.gui")) else []  # Loaded by the editor.
+        with contextlib.ExitStack() as stack:
+            for owner, name in ((Flowgraph, "run"), (Flowgraph, "start"), *shows):
+                stack.enter_context(self.diverting(owner, name, stop))
+            try:
+                return function()
+            except _Reached as reached:
+                return reached.args[0]
 
     @property
     def has_main(self) -> bool:
@@ -143,6 +171,19 @@ class Script:
         steps = traceback.walk_tb(error.__traceback__) if error else ()
         lines = [line for frame, line in steps if frame.f_code.co_filename == self._file]
         return f"{self.path}, line {lines[-1]}" if lines else None
+
+
+def names_of(path: Path) -> dict[str, Any]:
+    """What a file defines before it runs a graph. It is run once for each version, so its classes stay the same."""
+    return _names_of(path, path.resolve(), path.read_bytes())
+
+
+@functools.lru_cache(maxsize=32)
+def _names_of(path: Path, *identity: object) -> dict[str, Any]:
+    script = Script(str(path))
+    with script.running():
+        script.execute_until_run()
+    return script._names
 
 
 def script_of(thing: Any) -> Path | None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import graphlib
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -117,21 +116,17 @@ class Sketch:
     @functools.cached_property
     def flow(self) -> dict[End, End]:
         """From each input to the output that feeds it, once the bypassed blocks are left out."""
-        bypassed = {node.variable for node in self.nodes if node.bypassed}
-        entering = {
-            target.variable: source
-            for source, target in self.wires
-            if target.variable in bypassed and self._is_first(target, "inputs")
-        }
-        flow = {}
-        for source, target in self.wires:
-            passed = set()
-            while source.variable in entering and source.variable not in passed and self._is_first(source, "outputs"):
-                passed.add(source.variable)
-                source = entering[source.variable]
-            if source.variable not in bypassed and target.variable not in bypassed:
-                flow[target] = source
-        return flow
+        pairs = [(target, self.origin(source)) for source, target in self.wires]
+        return dict(pair for pair in pairs if not any(self.by_variable[end.variable].bypassed for end in pair))
+
+    def origin(self, output: End) -> End:
+        """Where an output's samples come from: itself, or what enters the bypassed blocks before it."""
+        passed = set()
+        while self.by_variable[output.variable].bypassed and output not in passed and self._is_first(output, "outputs"):
+            passed.add(output)
+            entering = (a for a, b in self.wires if b.variable == output.variable and self._is_first(b, "inputs"))
+            output = next(entering, output)
+        return output
 
     def maker(self, node: Node) -> Callable[..., Any]:
         first, *rest = node.kind.split(".")
@@ -146,24 +141,20 @@ class Sketch:
         lines += [f"{node.variable}.{name} = {text}" for name, text in node.assignments]
         return lines + [f"{node.variable}.{call}" for call in node.calls]
 
-    def in_order(self) -> list[Node]:
-        """The nodes, each after those that it uses."""
-        if self.holders:
-            graph = {node.variable: node.uses & self.by_variable.keys() for node in self.nodes}
-            try:
-                graphlib.TopologicalSorter(graph).prepare()
-            except graphlib.CycleError as error:
-                raise ValueError(f"the settings of {' and '.join(error.args[1][1:])} use each other") from None
+    def in_order(self, variables: Collection[str] | None = None) -> list[Node]:
+        """The nodes, or only these, each after those that it uses."""
         placed: dict[str, Node] = {}
 
-        def place(node: Node) -> None:
+        def place(node: Node, waiting: tuple[str, ...]) -> None:
+            if node.variable in waiting:
+                raise ValueError(f"the settings of {' and '.join(waiting)} would use each other")
             if node.variable not in placed:
-                for variable in sorted(node.uses & self.by_variable.keys()):
-                    place(self.by_variable[variable])
+                for variable in sorted(name for name in node.uses if name in self.by_variable):
+                    place(self.by_variable[variable], (*waiting, node.variable))
                 placed[node.variable] = node
 
-        for node in self.nodes:
-            place(node)
+        for node in self.nodes if variables is None else map(self.by_variable.__getitem__, sorted(variables)):
+            place(node, ())
         return list(placed.values())
 
     def needed(self, variables: Iterable[str]) -> set[str]:
