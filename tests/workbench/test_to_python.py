@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
@@ -39,7 +39,8 @@ def rebuilt(graph):
     """The graph that the text builds, once that has been seen to give the same text."""
     names, text = {}, to_python(graph)
     exec(text, names)
-    assert to_python(again := names["build"]()) == text
+    again = names["build"]()
+    assert to_python(again) == text
     assert [block.name for block in again.blocks] == [block.name for block in graph.blocks]
     return again
 
@@ -125,10 +126,9 @@ def test_every_blocks_case_comes_back_with_the_same_bits(name, tmp_path):
     for port in block.outputs:
         graph.connect(block[port], blocks.VectorSink())
     text, again = to_python(graph), rebuilt(graph)
-    ours, theirs = (
-        results(g, case.samples) + [case.read(g["tested"])] * 1 if case.read else results(g, case.samples)
-        for g in (graph, again)
-    )
+    ours, theirs = results(graph, case.samples), results(again, case.samples)
+    if case.read:
+        ours, theirs = [*ours, case.read(block)], [*theirs, case.read(again["tested"])]
     assert ours and alike(ours, theirs)
     assert to_python(graph) == text, "running it must not change how it is written"
 
@@ -281,7 +281,7 @@ STEPS = st.one_of(
 )
 
 
-@settings(max_examples=40)
+@settings(phases=[Phase.generate])
 @given(st.lists(st.tuples(STEPS, st.none() | st.text(min_size=1, max_size=5)), max_size=8), st.randoms())
 def test_a_random_graph_comes_back_with_the_same_bits(steps, random):
     laws = [dsp.noise.Laplace(random.random()), dsp.noise.GaussianMixture(theta=random.random()), "binary(2)"]

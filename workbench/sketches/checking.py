@@ -45,7 +45,7 @@ class Problem(NamedTuple):
 
 @dataclass
 class Findings:
-    """Each block's ports by side, the stream at each output where it is known, and the problems in the order of flow."""
+    """Each block's ports by side, the stream at each output where it is known, and the problems, worst first."""
 
     sockets: dict[str, dict[str, tuple[Socket, ...]]] = field(default_factory=dict)
     streams: dict[End, Stream] = field(default_factory=dict)
@@ -63,7 +63,7 @@ class _Outcome(NamedTuple):
 
 
 class Checker:
-    """Remembers the blocks that it has made and the stages that it has checked, so an edit costs only what it changes."""
+    """Remembers the blocks that it has made and the stages it has checked, so an edit costs little."""
 
     def __init__(self) -> None:
         self._outcomes: dict[Any, _Outcome] = {}

@@ -159,6 +159,8 @@ def _recipe(block: Tunable) -> tuple[Callable[..., Any], dict[str, Any]]:
     owner, method, args, kwargs = block._recipe
     maker = getattr(owner, method) if method else owner
     given = by_name(maker, args, dict(kwargs))
+    if any(setting.required and name not in given for name, setting in settings_of(maker).items()):
+        raise ValueError("its arguments were not recorded; let its __new__ pass them on to super().__new__")
     for name, value in given.items():
         if isinstance(value, Unkept):
             own = next((v for key in (name, f"_{name}") if (v := getattr(block, key, None)) is not None), None)

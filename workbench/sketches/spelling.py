@@ -173,7 +173,7 @@ def call_text(maker: str, settings: dict[str, Setting], arguments: dict[str, str
             parts += spread if setting.how == "rest" else [text]
             continue
         text = rest.get(setting.name, "")
-        obvious = not index and (len(setting.name) == 1 or text.endswith((")", "]")) or len(settings) == 1)
+        obvious = not index and (len(setting.name) == 1 or text.endswith((")", "]")))
         if not text or setting.how != "position" or not (setting.required or obvious):
             break
         parts.append(rest.pop(setting.name))
