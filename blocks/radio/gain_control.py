@@ -36,7 +36,8 @@ class AGC(Staged):
         return Leveller(self._window)
 
     def _run(self, x: Frame, last: bool) -> Frame:
-        return self._stage(x, last) * self.level
+        self._stage.level = self.level
+        return self._stage(x, last)
 
 
 class ImpulseBlanker(Staged):

@@ -18,8 +18,8 @@ class PSKReceiver(Subgraph):
     ImpulseBlanker → CoarseFrequency → MatchedFilter → AGC → SymbolSync → CarrierSync
 
     It takes any level, bursts with no preamble, Doppler, a clock that is off and a carrier up to half the symbol rate
-    off. The points may come out turned by a multiple of their spacing. It holds back up to 400·M + 400 symbols, for
-    M points, until the stream ends: on arrays, pass `last=True`.
+    off. The points may come out turned by a multiple of their spacing. It holds back about 1300 symbols (900 for
+    BPSK) until the stream ends: on arrays, pass `last=True`.
 
     Args:
         modulation: "bpsk", "qpsk", "8psk" or "16psk".
@@ -40,7 +40,7 @@ class PSKReceiver(Subgraph):
 
     def __init__(self, modulation: str, sps: float, rolloff: float = 0.35, *, out_sps: int = 1) -> None:
         sps, rolloff = samples_a_symbol(sps), number("rolloff", rolloff, 0, 1)
-        self.blanker = ImpulseBlanker(window=round(16 * sps), bridge=True)
+        self.blanker = ImpulseBlanker(3.0, window=round(16 * sps), bridge=True)
         self.frequency = CoarseFrequency(modulation, sps)
         self.matched = MatchedFilter(sps, rolloff, span=8 if rolloff >= 0.3 else 16, out_sps=4)
         self.agc = AGC(math.sqrt(1 - rolloff / 4), window=512)  # The RMS value of a train of unit symbols.

@@ -26,8 +26,9 @@ class CoarseFrequency(Staged):
     Args:
         modulation: "bpsk", "qpsk", "8psk" or "16psk".
         sps: samples a symbol, at least 2; it need not be whole.
-        reach: the largest offset, in symbol rates.
-        window: symbols in each spectrum; by default 64·M. More find a weaker signal, and fewer a faster drift.
+        reach: the largest offset, in symbol rates. Of several signals in or beside that range, it takes the strongest.
+        window: symbols in each spectrum; by default 128 for BPSK, 512 for 16PSK, and otherwise 256. More find a weaker
+            signal, and fewer a faster drift.
 
     Ports:
         x: any type, one channel -> out: complex
@@ -45,7 +46,8 @@ class CoarseFrequency(Staged):
     def __init__(self, modulation: str, sps: float, reach: float = 0.6, window: int | None = None) -> None:
         self._order, self._sps = len(psk_points(modulation)), samples_a_symbol(sps)
         self._reach = number("reach", reach, 0.01, self._sps / 2)
-        self._window = 64 * self._order if window is None else count("window", window, 32, _LONGEST_WINDOW)
+        usual = {2: 128, 16: 512}.get(self._order, 256)
+        self._window = count("window", usual if window is None else window, 32, _LONGEST_WINDOW)
 
     @property
     def offset(self) -> float:

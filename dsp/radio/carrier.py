@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 
 import numpy as np
 
 from ..checks import Array, frozen
 from ..jit import inline, kernel
+from ..lanes import floats
 from .following import Follower, PhaseTrack
 
 _CELLS = 32  # To a symbol rate, in the search for the band.
@@ -34,9 +34,7 @@ class CarrierPhase(Follower):
         return self._track(rows) / self._order
 
     def correct(self, first: int, estimates: Array) -> Array:
-        out, slopes = self.between(first, estimates).copy(), np.diff(estimates) / self.hop
-        _turn_back(out, self.hop, estimates, slopes, np.zeros(len(slopes)))
-        return out
+        return _turned_back(self.between(first, estimates), self.hop, estimates, np.diff(estimates) / self.hop)
 
 
 class CarrierFrequency(Follower):
@@ -58,7 +56,9 @@ class CarrierFrequency(Follower):
         self._order, self._phase, self.offset = order, 0.0, 0.0
         rate = self.width / sps  # The symbol rate, in bins.
         self._cell = max(round(rate / _CELLS), 1)
-        self._shape = _passband(np.arange(-(edge := int(_BAND * rate / self._cell)), edge + 1) * self._cell / rate)
+        edge = int(_BAND * rate / self._cell)
+        f = np.arange(-edge, edge + 1) * self._cell / rate
+        self._shape = _passband(f) * (1 - np.abs(f) / 5).astype(np.float32)  # The slope centres a bare carrier too.
         self._band = _passband(np.arange(-int(_BAND * rate), int(_BAND * rate) + 1) / rate)
         self._centres = math.ceil(reach * rate / self._cell)
         size = 2 * fft.next_fast_len(max(order // 4, 1) * window)
@@ -71,12 +71,19 @@ class CarrierFrequency(Follower):
     def measure(self, line: Array) -> Array:
         from scipy import fft
 
-        spectra = fft.fft(_scaled(frozen(line), self.hop), overwrite_x=True)
+        stretches = np.empty((len(line) // self.hop - 1, self.width), np.complex64)
+        _scale_stretches(frozen(floats(line).ravel()), floats(stretches))
+        spectra = fft.fft(stretches, overwrite_x=True)
         bands = np.zeros((len(spectra), len(self._taper)), np.complex64)
         centres = _cut_bands(spectra, self._cell, self._centres, self._shape, self._band, bands)
         pulses = fft.ifft(bands, overwrite_x=True)
-        _strip(pulses, self._order, self._taper)
-        return _advance(fft.fft(pulses, overwrite_x=True), self._order * centres, self._prior, self._scores)
+        _strip(floats(pulses), self._order, self._taper)
+        lines, rows = (
+            np.abs(fft.fft(pulses, overwrite_x=True)),
+            np.zeros((len(bands), 2, len(self._scores)), np.float32),
+        )
+        _advance(lines, self._order * centres, self._prior, self._scores, self._scores.view(np.int32), rows)
+        return rows
 
     def estimate(self, rows: Array) -> Array:
         return _trace_back(rows, self.reach)
@@ -90,14 +97,25 @@ class CarrierFrequency(Follower):
         starts, ends = (np.where(jumps, stronger, side) / (self._order * self.width) for side in (starts, ends))
         phases = np.cumsum([self._phase, *((starts + ends) * (self.hop / 2))])
         self._phase, self.offset = phases[-1], float(ends[-1])
-        out = self.between(first, estimates).copy()
-        _turn_back(out, self.hop, phases, starts, (ends - starts) / self.hop)
-        return out
+        return _turned_back(self.between(first, estimates), self.hop, phases, starts, (ends - starts) / self.hop)
 
 
 def _passband(f: Array) -> Array:
     """The root-raised-cosine response that ends at ±_BAND, at frequencies in symbol rates."""
     return np.cos(np.pi / 2 * np.clip((np.abs(f) - (1 - _BAND)) / (2 * _BAND - 1), 0, 1)).astype(np.float32)
+
+
+def _turned_back(x: Array, hop: int, phases: Array, slopes: Array, bends: Array | None = None) -> Array:
+    """Sample i of hop k loses phases[k] + slopes[k]·i + bends[k]·i²/2 turns."""
+    out = np.empty_like(x)
+    _turn(frozen(x[:]), hop, phases, slopes, np.zeros(len(slopes)) if bends is None else bends, out)
+    return out
+
+
+@inline
+def _phasor(turns: float) -> complex:
+    angle = -2 * np.pi * (turns - np.rint(turns))
+    return complex(math.cos(angle), math.sin(angle))
 
 
 @inline
@@ -130,39 +148,34 @@ def _stripped_sums(x: Array, order: int, hop: int) -> Array:
 @kernel
 def _strip(rows: Array, order: int, taper: Array) -> None:
     for k in range(len(rows)):
-        parts = rows[k].view(np.float32)
+        parts = rows[k]
         for i in range(len(taper)):
             real, imag = _stripped(parts[2 * i], parts[2 * i + 1], order, np.float32(1e-30))
             parts[2 * i], parts[2 * i + 1] = real * taper[i], imag * taper[i]
 
 
 @kernel
-def _turn_back(x: Array, hop: int, phases: Array, slopes: Array, bends: Array) -> None:
-    """Sample i of hop k loses phases[k] + slopes[k]·i + bends[k]·i²/2 turns."""
+def _turn(x: Array, hop: int, phases: Array, slopes: Array, bends: Array, out: Array) -> None:
     for k in range(len(slopes)):
-        turn = cmath.rect(1.0, -2 * np.pi * (phases[k] - np.rint(phases[k])))
-        step = cmath.rect(1.0, -2 * np.pi * (slopes[k] + bends[k] / 2))
-        bend = cmath.rect(1.0, -2 * np.pi * bends[k]) if bends[k] else 1 + 0j
-        values = x[k * hop : (k + 1) * hop]
-        for i in range(len(values)):
-            values[i] *= turn
+        turn, step = _phasor(phases[k]), _phasor(slopes[k] + bends[k] / 2)
+        bend = _phasor(bends[k]) if bends[k] else 1 + 0j
+        for i in range(np.uint64(k * hop), np.uint64(min((k + 1) * hop, len(x)))):
+            out[i] = x[i] * turn
             turn *= step
             step *= bend
 
 
 @kernel
-def _scaled(line: Array, hop: int) -> Array:
-    """Each stretch of two hops at unit energy, so that single precision serves at any level."""
-    values = line.view(line.real.dtype)
-    rows = np.empty((len(line) // hop - 1, 4 * hop), np.float32)
+def _scale_stretches(values: Array, rows: Array) -> None:
+    """Fill rows with stretches that overlap by half, each at unit energy, so that single precision serves any level."""
+    size = rows.shape[1]
     for k in range(len(rows)):
-        stretch, energy = values[2 * k * hop :], 1e-300
-        for i in range(4 * hop):
+        stretch, energy = values[k * size // 2 :], 1e-300
+        for i in range(size):
             energy += np.float64(stretch[i]) ** 2
         scale = 1 / math.sqrt(energy)
-        for i in range(4 * hop):
+        for i in range(size):
             rows[k, i] = stretch[i] * scale
-    return rows.view(np.complex64)
 
 
 @kernel
@@ -201,19 +214,17 @@ def _cut_bands(spectra: Array, cell: int, farthest: int, shape: Array, band: Arr
 
 
 @kernel
-def _advance(spectra: Array, centres: Array, prior: Array, scores: Array) -> Array:
-    """The Viterbi algorithm's forward pass. For each spectrum it returns each bin's evidence and best score.
+def _advance(spectra: Array, centres: Array, prior: Array, scores: Array, as_integers: Array, rows: Array) -> None:
+    """The Viterbi algorithm's forward pass. Each spectrum's row gets each bin's evidence and best score.
 
-    Scores count from that of a jump from the leading bin, so they lie between 0 and _JUMP.
+    Scores count from that of a jump from the leading bin, so they lie between 0 and _JUMP. Their bits, read as
+    integers, sort as they do, and LLVM finds the largest integer in vectors.
     """
-    size, states = spectra.shape[1], len(scores)
-    rows = np.zeros((len(spectra), 2, states), np.float32)
-    sizes, margin = np.empty(size, np.float32), _FARTHEST_SLIDE
+    size, states, margin = spectra.shape[1], len(scores), _FARTHEST_SLIDE
     padded = np.zeros(states + 2 * margin, np.float32)
     for k in range(len(spectra)):
-        parts, evidence, total = spectra[k].view(np.float32), rows[k, 0], np.float32(0)
+        sizes, evidence, total = spectra[k], rows[k, 0], np.float32(0)
         for i in range(size):
-            sizes[i] = np.sqrt(parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1])
             total += sizes[i]
         scale = np.float32(size / (total + 1e-30))
         lowest = states // 2 + centres[k] - size // 2
@@ -231,10 +242,12 @@ def _advance(spectra: Array, centres: Array, prior: Array, scores: Array) -> Arr
             shift *= 2
         for i in range(states):
             scores[i] += evidence[i]
-        top = np.int32(scores.view(np.int32).max()).view(np.float32)  # Integers sort alike, and in vectors.
+        largest = as_integers[0]
+        for i in range(states):
+            largest = _larger(largest, as_integers[i])
+        top = np.int32(largest).view(np.float32)
         for i in range(states):
             scores[i] = rows[k, 1, i] = _larger(scores[i] - top + np.float32(_JUMP), np.float32(0))
-    return rows
 
 
 @kernel

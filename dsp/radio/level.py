@@ -9,6 +9,7 @@ from ..jit import kernel
 from ..lanes import floats
 from .following import Backlog, Follower
 
+_PIECE = 8192  # Samples whose powers fit in the processor's cache.
 NEIGHBOURS = 32  # The samples on each side that a median is taken of.
 
 
@@ -17,18 +18,21 @@ class Leveller(Follower):
 
     def __init__(self, window: int) -> None:
         super().__init__(hop=max(window // 8, 1), reach=3)
+        self.level = 1.0
 
     def measure(self, line: Array) -> Array:
-        return _energies(frozen(floats(line)), self.hop)
+        rows = np.empty((len(line) // self.hop, 2))
+        _energies(frozen(floats(line).reshape(len(rows), -1)), floats(line).shape[1], rows)
+        return rows
 
     def estimate(self, rows: Array) -> Array:
-        sums = sum(weight * rows[k : len(rows) - 6 + k] for k, weight in enumerate((1, 2, 3, 4, 3, 2, 1)))
-        energy, count = sums.T
-        return np.sqrt(np.divide(count, energy, out=np.zeros(len(sums)), where=energy > 1e-300))
+        energy, count = sum(weight * rows[k : len(rows) - 6 + k].T for k, weight in enumerate((1, 2, 3, 4, 3, 2, 1)))
+        return np.sqrt(np.divide(count, energy, out=np.zeros(len(energy)), where=energy > 1e-300))
 
     def correct(self, first: int, estimates: Array) -> Array:
-        out = self.between(first, estimates).copy()
-        _amplify(floats(out), estimates, self.hop)
+        x = self.between(first, estimates)
+        out, ramp = np.empty_like(x), np.arange(self.hop).repeat(floats(x).shape[1]) / self.hop
+        _amplify(frozen(floats(x).ravel()), self.level * estimates, ramp, floats(out).ravel())
         return out
 
 
@@ -49,61 +53,62 @@ class Blanker:
         due, out = self._samples.end - (0 if last else reach), x[:0]
         if due > self._made:
             line = self._samples.read(self._made - reach, due + reach)
-            struck = _find_impulses(frozen(floats(line)), self._stride, self.threshold**2)
-            out = line[reach - 1 : 1 - reach].copy()
-            out[struck] = 0
-            struck = struck[(struck > 0) & (struck < len(out) - 1)]
-            if self._bridge:
-                out[struck] = out[struck - 1] / 2 + out[struck + 1] / 2
-            out, self._made = out[1:-1], due
-            self.blanked += len(struck)
+            struck = self._find(floats(line))
+            out, self._made = line[reach:-reach].copy(), due
+            inside = struck[(struck >= reach) & (struck < len(line) - reach)]
+            sound = (np.where(np.isin(beside, struck), 0, line[beside]) for beside in (inside - 1, inside + 1))
+            out[inside - reach] = sum(value / 2 for value in sound) if self._bridge else 0
+            self.blanked += len(inside)
         self._samples.forget(self._made - reach)
         return out
 
+    def _find(self, parts: Array) -> Array:
+        """The places of the impulses, among the samples that have all their neighbours in this line."""
+        struck, reach = np.zeros(len(parts), bool), NEIGHBOURS * self._stride
+        step = max(_PIECE, 8 * reach)
+        scratch = np.empty((3, min(step + 2 * reach, len(parts))))
+        for first in range(0, len(parts) - 2 * reach, step):
+            piece = frozen(parts[first : first + step + 2 * reach].ravel())
+            _find_impulses(piece, parts.shape[1], self._stride, self.threshold**2, scratch, struck[first + reach :])
+        return np.flatnonzero(struck)
+
 
 @kernel
-def _energies(parts: Array, hop: int) -> Array:
-    """The energy in each hop, and how many of its values are not zero, as a share of a sample each."""
-    values, size = parts.reshape(-1), hop * parts.shape[1]
-    rows = np.empty((len(parts) // hop, 2))
+def _energies(groups: Array, width: int, rows: Array) -> None:
+    """The energy in each group of samples of `width` values, and how many of those samples are not zero."""
     for k in range(len(rows)):
-        group, energy, count = values[k * size :], 0.0, 0
-        for i in range(size):
+        group, energy, zeros = groups[k], 0.0, 0
+        for i in range(len(group)):
             energy += np.float64(group[i]) ** 2
-        for i in range(hop):
-            count += (parts[k * hop + i, 0] != 0) | (parts[k * hop + i, -1] != 0)
+            zeros += group[i] == 0
+        count = len(group) // width
+        for i in range(count if zeros else 0):
+            count -= group[i * width] == 0 and group[i * width + width - 1] == 0
         rows[k, 0], rows[k, 1] = energy, count
-    return rows
 
 
 @kernel
-def _amplify(parts: Array, gains: Array, hop: int) -> None:
-    width = parts.shape[1]
-    ramp = (np.arange(hop * width) // width) / hop
+def _amplify(values: Array, gains: Array, ramp: Array, out: Array) -> None:
     for k in range(len(gains) - 1):
-        values, gain, rise = (
-            parts.reshape(-1)[k * hop * width : (k + 1) * hop * width],
-            gains[k],
-            gains[k + 1] - gains[k],
-        )
-        for i in range(len(values)):
-            values[i] *= gain + rise * ramp[i]
+        given, made, gain, rise = values[k * len(ramp) :], out[k * len(ramp) :], gains[k], gains[k + 1] - gains[k]
+        for i in range(min(len(ramp), len(given))):
+            made[i] = given[i] * (gain + rise * ramp[i])
 
 
 @kernel
-def _find_impulses(parts: Array, stride: int, ratio: float) -> Array:
-    """The places of the impulses among all samples but the first and the last NEIGHBOURS·stride, counted from there.
+def _find_impulses(values: Array, width: int, stride: int, ratio: float, scratch: Array, struck: Array) -> None:
+    """Mark the impulses among all samples but the first and the last NEIGHBOURS·stride, counting from there.
 
     A power is over `ratio` times a median if it is over that many times most of the powers, which needs no sorting.
     Few samples need even that: pair the neighbours up, and the least of the pairs' larger powers is at most the median.
     """
-    values, width, reach = parts.reshape(-1), parts.shape[1], NEIGHBOURS * stride
-    power = np.empty(len(parts))
+    n, reach = len(values) // width, NEIGHBOURS * stride
+    power, bound, spare = scratch[0, :n], scratch[1, :n], scratch[2, :n]
     for i in range(len(power) if width == 1 else 0):
         power[i] = np.float64(values[i]) ** 2
     for i in range(len(power) if width == 2 else 0):
         power[i] = np.float64(values[2 * i]) ** 2 + np.float64(values[2 * i + 1]) ** 2
-    bound, spare, ahead = np.empty(len(power)), np.empty(len(power)), power[stride:]
+    ahead = power[stride:]
     for i in range(len(ahead)):
         bound[i] = max(power[i], ahead[i])
     shift = 2 * stride
@@ -113,14 +118,10 @@ def _find_impulses(parts: Array, stride: int, ratio: float) -> Array:
             spare[i] = min(bound[i], ahead[i])
         bound, spare, shift = spare, bound, 2 * shift
     middle, after = power[reach:-reach], bound[reach + stride :]
-    places, found = np.empty(len(middle), np.int64), 0
     for i in range(len(middle)):
         if middle[i] > ratio * max(bound[i], after[i]):
             earlier = later = 0
             for k in range(NEIGHBOURS):
                 earlier += ratio * power[i + k * stride] >= middle[i]
                 later += ratio * power[i + reach + (k + 1) * stride] >= middle[i]
-            if 2 * max(earlier, later) < NEIGHBOURS:
-                places[found] = i
-                found += 1
-    return places[:found]
+            struck[i] = 2 * max(earlier, later) < NEIGHBOURS

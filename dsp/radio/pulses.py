@@ -18,7 +18,7 @@ from ..jit import kernel
 from ..lanes import floats
 from .following import Backlog
 
-_LANES = 8
+_LANES = 16
 _PHASES = 1024  # Times are rounded to this fraction of the signal's own time scale, which errs by less than −60 dB.
 
 
@@ -36,18 +36,19 @@ class Interpolator:
     """
 
     def __init__(self, response: Callable[[Array], Array], half: float, dtype: np.dtype, scale: float = 1) -> None:
-        self.reach = _LANES // 2 * math.ceil(2 * half / _LANES)
+        width = 2 if dtype.kind == "c" else 1
+        self.reach = math.ceil(2 * half * width / _LANES) * _LANES // (2 * width)
         phases = math.ceil(_PHASES / scale)
         lags = np.arange(phases + 1)[:, None] / phases + np.arange(self.reach - 1, -self.reach - 1, -1)
         taps = np.where(np.abs(lags) < half, response(lags), 0).astype(np.finfo(dtype).dtype)
-        self._bank = taps.repeat(2 if dtype.kind == "c" else 1, axis=1)
+        self._bank = taps.repeat(width, axis=1)
 
     def __call__(self, samples: Backlog, times: Array) -> Array:
         """The values at these rising times. It reads `reach` samples beyond the whole part of each."""
         first = math.floor(times[0])
         line = samples.read(first - self.reach + 1, math.floor(times[-1]) + self.reach + 1)
         out = np.empty(len(times), line.dtype)
-        _interpolate(frozen(floats(line)), first, times, self._bank, floats(out))
+        _interpolate(frozen(floats(line).ravel()), first, times, self._bank, floats(out))
         return out
 
 
@@ -73,15 +74,17 @@ class Resampler:
         due = math.ceil((self._samples.end - (0 if last else reach)) / self._step * (1 - 1e-15))
         out = x[:0]
         if due > self._made:
-            out = self._interpolator(self._samples, np.arange(self._made, due, dtype=float) * self._step)
+            times = np.arange(self._made, due, dtype=float)
+            times *= self._step
+            out = self._interpolator(self._samples, times)
             self._made = due
         self._samples.forget(math.floor(self._made * self._step) - reach)
         return out
 
 
 @kernel
-def _interpolate(line: Array, first: int, times: Array, bank: Array, out: Array) -> None:
-    values, width, phases = line.reshape(-1), line.shape[1], len(bank) - 1
+def _interpolate(values: Array, first: int, times: Array, bank: Array, out: Array) -> None:
+    width, phases = out.shape[1], len(bank) - 1
     for m in range(len(times)):
         time = times[m] - first
         start = int(time)
@@ -106,8 +109,8 @@ def _paired_sums(typing_context: Any, values: Any, start: Any, bank: Any, row: A
         total = cgutils.alloca_once_value(builder, ir.Constant(vector, None))
         with cgutils.for_range(builder, builder.udiv(length, length.type(_LANES))) as loop:
             places = (builder.gep(builder.bitcast(first, vector.as_pointer()), [loop.index]) for first in firsts)
-            product = builder.fmul(*(builder.load(place, align=1) for place in places))
-            builder.store(builder.fadd(builder.load(total), product), total)
+            product = builder.fmul(*(builder.load(place, align=1) for place in places), flags=["contract"])
+            builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
         sums = builder.load(total)
         while (half := sums.type.count // 2) > 1:
             masks = (ir.Constant(ir.VectorType(ir.IntType(32), half), list(range(k, k + half))) for k in (0, half))
