@@ -145,7 +145,8 @@ def odds_of_a_controller(x: Array, d: Array) -> float:
 
 def is_restless(x: Array) -> bool:
     """Whether most samples bring something new, as noise going round a loop makes them. A test signal's do not."""
-    return bool(np.median(np.abs(innovations(x))) > 0.2)
+    errors = np.abs(_prediction_errors(x := _centred(x)))
+    return bool(np.median(errors) > max(0.2 * np.sqrt(np.mean(errors**2)), 1e-3 * x.std()))
 
 
 def is_coloured(x: Array) -> bool:

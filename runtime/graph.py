@@ -8,7 +8,7 @@ import math
 import signal
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Self, TypeVar
 
 from .block import Block, Port
@@ -240,7 +240,13 @@ class Flowgraph:
         """Each live parameter's owner and attribute, by the name that `set` takes: "BLOCK.step", or a control's."""
         owners = [("", self.controls)] if self.controls else []
         owners += [(f"{block.name}.", block) for block in self._members()]
-        return {prefix + name: (owner, name) for prefix, owner in owners for name in owner.parameters()}
+        # A block that holds a filter lends its name to that filter's parameters.
+        owners += [(f"{block.name}.", held) for block in self._members() for held in block.held_blocks()]
+        settings: dict[str, tuple[Tunable, str]] = {}
+        for prefix, owner in owners:
+            for name in owner.parameters():
+                settings.setdefault(prefix + name, (owner, name))
+        return settings
 
     def set(self, name: str, value: Any) -> None:
         """Set a live parameter by name. A bare name that is no control sets it in every block that has it."""
@@ -281,6 +287,11 @@ class Flowgraph:
             self._place_watchers(self._built().nodes[port.block])
             if scheduler := self._scheduler:
                 sink._between_frames(lambda: scheduler.close(sink))
+
+    def when_level(self, job: Callable[[], object]) -> None:
+        """Have a worker do a brief job once the samples made so far have reached the sinks. The run may end first."""
+        if self._scheduler and self.running:
+            self._scheduler.when_level(job)
 
     def _place_watchers(self, node: Node) -> None:
         node.watchers = [

@@ -79,8 +79,8 @@ class Method:
 
     @property
     def robust(self) -> bool:
-        """Whether it may ignore spikes. A user's own filter is taken to."""
-        return self.kind not in (blocks.CLMS, blocks.CAP, blocks.CRLS)
+        """Whether it may ignore spikes. A filter with its own `update` is taken to."""
+        return self.kind.is_robust() or not issubclass(self.kind, blocks.CLMS | blocks.CAP | blocks.CRLS)
 
     def make(self, taps: int, **options: Any) -> blocks.AdaptiveFilter:
         return self.kind(taps=taps, **{"constraint": self.constraint, **self.settings, **options})
