@@ -23,6 +23,7 @@ from .comparison import (
     Controls,
     Filters,
     Tuning,
+    impulse_parameter,
     make_filters,
     noise_parameter,
     seeds,
@@ -95,7 +96,7 @@ def beamforming(
     graph.connect(signals, steer, x[0]).connect(thermal, x[1]).connect(x, noisy["x"]).connect(v, noisy["v"])
 
     adaptive = make_filters(filters, TUNING, step=step, sigma=sigma, order=order, forgetting=forgetting, delta=delta)
-    steady = blocks.Readout(adaptive, samples=STEADY, db=True, title="Recent distance").named("Steady MSD")
+    steady = blocks.Readout(adaptive, samples=STEADY, db=True, title="Weight error now").named("Steady MSD")
     controls.filters, controls.steady = adaptive, steady
     for f in adaptive:
         controls.link(f, constraint="constraint")
@@ -108,17 +109,19 @@ def beamforming(
         few = few if len(few) > 1 else adaptive
         polar = blocks.Beampattern(controls.array, few, polar=True, title="Beampattern").named("Beams")
         straight = blocks.Beampattern(controls.array, adaptive, title="All filters").named("Patterns")
-        learning = blocks.LearningCurve(adaptive, title="Distance from the best weights").named("Learning")
+        learning = blocks.LearningCurve(adaptive, title="Weight error", label="Squared error").named("Learning")
         strikes = blocks.TimeScope("noise", samples=3000, label="Magnitude", title="The noise").named("Impulses")
-        watch(graph, controls.link(polar, optimum="optimum", markers="markers"), [f["w"] for f in few])
+        watch(
+            graph, controls.link(polar, optimum="optimum", markers="markers", caption="mirror"), [f["w"] for f in few]
+        )
         watch(graph, controls.link(straight, optimum="optimum", markers="markers"), [f["w"] for f in adaptive])
         watch(graph, learning, [graph[f"{f.name} MSD"] for f in adaptive])
         graph.connect(noisy["v"], blocks.Magnitude(), strikes)
     return graph
 
 
-def _direction(doc: str) -> Parameter[float]:
-    return Parameter(0.0, doc, minimum=-90, maximum=90, unit="deg")
+def _direction(doc: str, label: str = "") -> Parameter[float]:
+    return Parameter(0.0, doc, minimum=-90, maximum=90, unit="deg", label=label)
 
 
 class BeamformingControls(Controls):
@@ -129,8 +132,8 @@ class BeamformingControls(Controls):
         "mixture": dsp.noise.GaussianMixture((0, 0), (0.01, 1e4), 0.01),
     }
     noise = noise_parameter(noises["alpha-stable"])
-    impulse_size = Parameter(3000.0, "The size of a fired impulse.", above=0, log=True, span=(1, 1e5))
-    look = _direction("The direction of the wanted signal, in which every beam keeps its gain.")
+    impulse_size = impulse_parameter(3000.0)
+    look = _direction("The direction of the wanted signal, in which every beam keeps its gain.", "Look direction")
 
     @staticmethod
     def of(
@@ -160,6 +163,17 @@ class BeamformingControls(Controls):
             Marker(name.replace("erer", "erer "), angle, colour, move=functools.partial(setattr, self, name))
             for name, angle, colour in zip(self.directions, angles, [REFERENCE, *[WINE] * len(angles)], strict=False)
         ]
+
+    @property
+    def mirror(self) -> str:
+        """Why the beam has nulls where nothing interferes."""
+        centre, *others = np.sin(np.radians(self.angles))
+        images = [f"{np.degrees(np.arcsin(s)):z.0f}°" for s in 2 * centre - np.array(others) if abs(s) <= 1]
+        where = f", here at {', '.join(images[:6])}".replace("-", "−") if images else ""
+        reason = (
+            f"The constraint makes the beam symmetric about the look direction, so each null has a mirror image{where}."
+        )
+        return reason if self.kind == "symmetric" else ""
 
     def figures(self) -> dict[str, dict[str, Any]]:
         figures = super().figures()

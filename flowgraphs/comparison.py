@@ -76,7 +76,11 @@ class LinkedControls(Tunable):
 
 def noise_parameter(default: noise.Law) -> Parameter[Any]:
     doc = 'The noise law: a name for its usual setting, or one with numbers, such as "laplace(2)".'
-    return Parameter(default, doc, words=tuple(NOISES))
+    return Parameter(default, doc, words=tuple(NOISES), label="Kind of noise")
+
+
+def impulse_parameter(default: float) -> Parameter[float]:
+    return Parameter(default, "The size of a fired impulse.", above=0, log=True, span=(1, 1e5))
 
 
 class Controls(LinkedControls):
@@ -93,8 +97,13 @@ class Controls(LinkedControls):
     noises: ClassVar[dict[str, noise.Law]] = NOISES
 
     noise = noise_parameter(NOISES["mixture"])
-    impulses = Parameter("d", "Where the noise lands: on d, or on one sensor after another.", choices=("d", "sensors"))
-    impulse_size = Parameter(200.0, "The size of a fired impulse.", above=0, log=True, span=(1, 1e5))
+    impulses = Parameter(
+        "d",
+        "Where the noise lands: on the desired signal d, or on one sensor after another.",
+        choices={"d": "the desired signal", "sensors": "the sensors"},
+        label="Noise strikes",
+    )
+    impulse_size = impulse_parameter(200.0)
 
     optimum: Frame
     filters: Sequence[AdaptiveFilter] = ()

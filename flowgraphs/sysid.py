@@ -16,7 +16,7 @@ from ..runtime.stream import whole
 from .comparison import PAPER_FILTERS, STEADY, Controls, Filters, Tuning, make_filters, seeds, watch
 
 ABOUT = (
-    "Filters learn the same unknown system from noisy samples; the lower a curve, the nearer that filter is to it. "
+    "Filters learn one unknown system from noisy samples; the lower a curve, the nearer that filter has come to it. "
     "Press Fire impulse, and see which curves jump and which stay down."
 )
 PAPER_WEIGHTS = (0.332, -0.040, -0.094, 0.717, -0.652, -0.072, 0.580)
@@ -74,7 +74,7 @@ def sysid(
     graph.connect(x, noisy["x"]).connect(x, unknown, noisy["d"]).connect(v, noisy["v"])
 
     adaptive = make_filters(filters, TUNING, step=step, sigma=sigma, order=order, forgetting=forgetting, delta=delta)
-    steady = blocks.Readout(adaptive, samples=STEADY, db=True, title="Recent distance").named("Steady MSD")
+    steady = blocks.Readout(adaptive, samples=STEADY, db=True, title="Weight error now").named("Steady MSD")
     controls.filters, controls.steady = adaptive, steady
     for f in adaptive:
         controls.link(f, constraint="constraint")
@@ -82,7 +82,7 @@ def sysid(
         graph.connect(noisy["x"], f["x"]).connect(noisy["d"], f["d"]).connect(f["w"], msd, steady[f.name])
 
     if scopes:
-        learning = blocks.LearningCurve(adaptive, title="Distance from the best weights").named("Learning")
+        learning = blocks.LearningCurve(adaptive, title="Weight error", label="Squared error").named("Learning")
         learned = controls.link(blocks.WeightScope(adaptive).named("Weights"), reference="w_true")
         watch(graph, learning, [graph[f"{f.name} MSD"] for f in adaptive])
         watch(graph, learned, [f["w"] for f in adaptive])
@@ -94,9 +94,21 @@ class SysidControls(Controls):
     """The live settings, and the `covariance`, `constraint`, `w_true` and `optimum` that follow from them."""
 
     system = Parameter(
-        0, "0 is the given system; the others meet the same constraint.", minimum=0, maximum=2**31, span=(0, 20)
+        0,
+        "0 is the given system; the others meet the same constraint.",
+        minimum=0,
+        maximum=2**31,
+        span=(0, 20),
+        label="Unknown system",
     )
-    mismatch = Parameter(0.0, "Added to f, so that w* misses the constraint.", minimum=-1e6, maximum=1e6, span=(-1, 1))
+    mismatch = Parameter(
+        0.0,
+        "Added to f, so that w* misses the constraint.",
+        minimum=-1e6,
+        maximum=1e6,
+        span=(-1, 1),
+        label="Constraint's error",
+    )
 
     def __init__(self, weights: ArrayLike, constraints: int, draw: int, **values: Any) -> None:
         given = tuple(vector("weights", weights, real=True).tolist())

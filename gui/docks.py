@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 import threading
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
-from PySide6.QtCore import QBuffer, QSize, Qt, Signal
+from PySide6.QtCore import QBuffer, QObject, QSize, Qt, Signal
 from PySide6.QtGui import QImage, QPixmap
 from PySide6.QtWidgets import (
     QDockWidget,
@@ -30,8 +31,10 @@ from ..blocks.sinks.scopes.saving import save_pictures
 from ..formats.safety import replacing
 from ..runtime import Port
 from . import theme
+from .moment import Moment
 from .panel import Form
 from .plots.view import PictureView
+from .transport import Transport
 
 SCOPE_KINDS: dict[str, type[blocks.Scope]] = {
     "time": blocks.TimeScope,
@@ -44,8 +47,9 @@ SCOPE_KINDS: dict[str, type[blocks.Scope]] = {
     "number": blocks.Readout,
 }
 _FORMATS = {"PNG picture (*.png)": "png", "CSV numbers (*.csv)": "csv", "PDF (*.pdf)": "pdf", "SVG (*.svg)": "svg"}
-_REST = 4  # A scope waits this many times as long as its last picture took, so a costly one drops frames.
-_GLANCE = 0.2  # Seconds between pictures of a scope with no new samples, and between changes of its numbers.
+_REST = 3  # The next pictures wait this many times as long as the last ones took, so costly ones drop frames.
+_PATIENCE = 0.25  # Seconds, after which a moment is asked for again; a restart drops the request.
+_GLANCE = 0.2  # Seconds between pictures of a scope with no new samples.
 
 
 class _Title(QLabel):
@@ -112,6 +116,9 @@ class Card(QDockWidget):
 class ScopeCard(Card):
     """Shows one scope, and offers its settings and saving.
 
+    Attributes:
+        shown: how many of the scope's samples the picture covers.
+
     Signals:
         said: a line for the status bar.
         edited: a setting was changed here, or a marker dragged.
@@ -135,29 +142,26 @@ class ScopeCard(Card):
             self._add_settings(self.form)
         self.redraws = 0
         self.writers: list[threading.Thread] = []
-        self._position, self._due, self._glanced = -1, 0.0, 0.0
+        self.shown, self._glanced, self._complaint = -1, 0.0, ""
         self.refresh(settled=True, force=True)
         self.enlarge_button.setVisible(self.view.plot is not None)
 
     def refresh(self, settled: bool, force: bool = False) -> None:
-        """Draw the newest picture, if it can be seen and may differ. `settled` says that the graph is at rest."""
-        now, position = time.monotonic(), self.scope.position
-        glance = force or now >= self._glanced + _GLANCE
-        fresh = position != self._position
-        wanted = glance or (fresh and self.view.plot is not None)
-        if not force and (now < self._due or not wanted or self.visibleRegion().isEmpty()):
+        """Draw the scope's picture, if it can be seen and may differ. `settled` says that the graph is at rest."""
+        now, shown = time.monotonic(), self.scope.shown
+        glance, fresh = force or now >= self._glanced + _GLANCE, shown != self.shown
+        if not force and (not (glance or fresh) or self.visibleRegion().isEmpty()):
             return
-        began, self._position = time.thread_time(), position
+        self.shown = shown
         try:
             picture = self.scope.picture(self.view.plot.detail if self.view.plot else 2048)
-            self.view.display(picture, settled and not fresh, numbers=glance)
+            self.view.display(picture, settled and not fresh)
         except Exception as error:  # A user's own `draw` may raise anything; the last picture stays.
             self._complain(f"{self.scope.name} cannot draw: {type(error).__name__}: {error}")
         else:
             self.redraws += 1
-            if self.trouble.text().startswith(f"{self.scope.name} cannot draw"):
+            if self._complaint.startswith(f"{self.scope.name} cannot draw"):
                 self._complain("")
-        self._due = now + _REST * (time.thread_time() - began)
         if glance:
             self._glanced = now
             self._place_legend()
@@ -223,13 +227,66 @@ class ScopeCard(Card):
 
     def _dragged(self, refusal: str) -> None:
         self._complain(refusal)
-        self._position = -1  # The marker has moved, even if the graph is paused.
+        self.shown = -1  # The marker has moved, even if the graph is paused.
         self.edited.emit()
 
     def _complain(self, words: str) -> None:
-        if words != self.trouble.text():
+        if words != self._complaint:
+            self._complaint = words
             self.trouble.setText(words)
             self.trouble.setVisible(bool(words))
+
+
+class Redrawer(QObject):
+    """Redraws cards so that they all show one moment of the graph.
+
+    Args:
+        cards: read anew for each redraw, so the caller may add to the list and take from it.
+    """
+
+    _levelled = Signal()
+
+    def __init__(self, transport: Transport, cards: Sequence[ScopeCard]) -> None:
+        super().__init__()
+        self._transport, self._cards = transport, cards
+        self._moment: Moment | None = None
+        self._ticked = self._due = 0.0
+        self._levelled.connect(self._draw_moment, Qt.ConnectionType.QueuedConnection)
+
+    def tick(self) -> None:
+        """Call it from a timer. It never waits for the graph: the cards are drawn when the moment has come."""
+        now, transport = time.monotonic(), self._transport
+        if now < self._due:
+            return
+        if transport.state != "running" and not transport.busy:
+            self.close()
+            self._ticked = now
+            self._draw()
+        elif self._moment and self._moment.held.is_set():
+            self._draw_moment()
+        elif not self._moment or now > self._ticked + _PATIENCE:
+            self.close()
+            self._ticked = now
+            self._moment = Moment(transport.graph, [card.scope for card in self._cards], self._levelled.emit)
+
+    def close(self) -> None:
+        """Let go of the scopes. Call it when the timer stops."""
+        if moment := self._moment:
+            self._moment = None
+            moment.release()
+
+    def _draw_moment(self) -> None:
+        if self._moment and self._moment.held.is_set():
+            try:
+                self._draw()
+            finally:
+                self.close()
+
+    def _draw(self) -> None:
+        began, settled = time.thread_time(), self._transport.state != "running"
+        for card in self._cards:
+            card.refresh(settled)
+        self._due = self._ticked + (1 + _REST) * (time.thread_time() - began)
 
 
 def watcher(port: Port, kind: str = "") -> Scope:

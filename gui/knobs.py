@@ -80,14 +80,12 @@ def caption(name: str) -> str:
 
 def label_of(parameter: Parameter[Any]) -> str:
     """A parameter's name for display, with its unit."""
-    return (getattr(parameter, "label", "") or caption(parameter.name)) + (
-        f" ({parameter.unit})" if parameter.unit else ""
-    )
+    return (parameter.label or caption(parameter.name)) + (f" ({parameter.unit})" if parameter.unit else "")
 
 
 def option_label(parameter: Parameter[Any], option: Any) -> str:
     """One of a parameter's choices or words, for display."""
-    return getattr(parameter, "captions", {}).get(option, str(option))
+    return parameter.captions.get(option, str(option))
 
 
 def action_label(name: str) -> str:

@@ -16,7 +16,7 @@ State = Literal["running", "paused", "finished", "failed"]
 
 WATCHABLE = 1000.0  # Samples a second, for a graph with no sample rate.
 HOARD_LIMIT_BYTES = 1 << 28
-_FRAME_SECONDS, _MOST_STRETCH = 0.028, 4
+_FRAME_SECONDS, _MOST_STRETCH = 0.02, 4
 
 
 class Transport:

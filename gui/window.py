@@ -17,13 +17,14 @@ from . import theme
 from .command import CommandLine
 from .desk import Desk
 from .diagram import DiagramView
-from .docks import SCOPE_KINDS, Card, ScopeCard, usual_kind, watcher
+from .docks import SCOPE_KINDS, Card, Redrawer, ScopeCard, usual_kind, watcher
+from .moment import Moment
 from .panel import Panel
 from .status import Banner, Progress
 from .toolbar import Toolbar
 from .transport import Transport
 
-_FRAME_MS = 33
+_FRAME_MS = 32
 _FRAMES_A_GLANCE = 8  # Text, controls and the diagram are looked over once in this many frames.
 _MESSAGE_MS = 8000
 _PANEL_WIDTH = 256
@@ -50,6 +51,7 @@ class Window(QMainWindow):
         self.command = CommandLine(self.graph, command)
         self._blocks = self.graph.blocks
         self.scopes = [self._card_for(block) for block in self._blocks if isinstance(block, blocks.Scope)]
+        self._redrawer = Redrawer(transport, self.scopes)
         self._watching: dict[tuple[Port, str], ScopeCard] = {}
         self._job, self._frames, self._notice = job, 0, ""
         self._build_desk()
@@ -104,8 +106,12 @@ class Window(QMainWindow):
 
     def refresh(self) -> None:
         """Bring everything up to date at once."""
+        self._redrawer.close()
+        moment = Moment(self.graph, [card.scope for card in self.scopes])
+        moment.held.wait(0.2)
         for card in self.scopes:
             card.refresh(self.transport.state != "running", force=True)
+        moment.release()
         self._glance()
 
     def showEvent(self, event: Any) -> None:
@@ -118,6 +124,7 @@ class Window(QMainWindow):
 
     def closeEvent(self, event: Any) -> None:
         self._timer.stop()
+        self._redrawer.close()
         for card in (*self.desk.cards, self.panel_card):
             if card.isFloating():
                 card.hide()
@@ -129,9 +136,8 @@ class Window(QMainWindow):
     def _tick(self) -> None:
         self._frames += 1
         self._notice = self.transport.check_memory() or self._notice
-        settled = self.transport.state != "running"
-        for card in () if self.isMinimized() else self.scopes:
-            card.refresh(settled)
+        if not self.isMinimized():
+            self._redrawer.tick()
         if self._frames % _FRAMES_A_GLANCE == 0:
             self._glance()
 

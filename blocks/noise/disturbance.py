@@ -22,7 +22,7 @@ class Disturbance(Block):
     """
 
     outputs = ("x", "d", "v")
-    target = Parameter("d", "Where the noise lands.", choices=("d", "sensors"))
+    target = Parameter("d", "Where the noise lands.", choices={"d": "the desired signal", "sensors": "the sensors"})
     _extra = State(0.0)
 
     def setup(self, x: Stream, v: Stream, d: Stream | None) -> tuple[Stream, Stream, Stream]:

@@ -56,7 +56,7 @@ class ImpulseSource(RandomSource):
 
     @action
     def fire(self) -> None:
-        """Strike the next sample of every channel with a magnitude of exactly `size`."""
+        """Strike the next sample of every channel with a magnitude of exactly `size`, and mark it for the scopes."""
         self._fired = True
 
     def work(self, n: int) -> Frame:
@@ -68,4 +68,5 @@ class ImpulseSource(RandomSource):
         if self._fired:  # It has a generator of its own, so that the impulses after it stay as they were.
             out[:1] = noise.Binary(self.size).sample(self._shape(1), self.position, out.dtype)
             self._fired = False
+            self.add_tag(0, "mark", "impulse")
         return out

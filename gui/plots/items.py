@@ -29,7 +29,7 @@ from .. import theme
 from .ranges import Span
 
 _LONGEST_BOLD = 12  # Widths of the plot. A line that rises and falls further is a band of noise, best as a hairline.
-_FEW = 64  # Up to this many points, a Python loop is quicker than NumPy.
+_FEW = 64  # Up to this many points are drawn as larger dots.
 
 
 class Trace:
@@ -41,9 +41,9 @@ class Trace:
 
     def __init__(self, parent: QGraphicsRectItem, curve: Curve, leading: bool, density: float) -> None:
         self.style, self.leading, self._bold = curve.style, leading, True
-        self._canvas, colour = parent, QColor(curve.colour)
-        count, reach = (6, 0.8) if leading else (1, 0.0) if self.style == "dashed" else (3, 0.4)
-        count = round(count * density)
+        self._canvas, colour = parent, QColor(theme.shade(curve.colour))
+        count, reach = (4, 0.7) if leading else (1, 0.0) if self.style == "dashed" else (3, 0.4)
+        count = 0 if self.style == "points" else round(count * density)
         self.lines = [QGraphicsPathItem(parent) for _ in range(count)]
         for index, line in enumerate(self.lines):
             offset = cmath.rect(reach, 2 * math.pi * index / count)
@@ -53,6 +53,10 @@ class Trace:
         self.fill = QGraphicsPathItem(parent)
         self.fill.setZValue(1 if leading else 2)
         self.fill.setPen(Qt.PenStyle.NoPen)
+        self.cloud = QGraphicsPixmapItem(parent)
+        self.cloud.setZValue(2)
+        self.cloud.setShapeMode(QGraphicsPixmapItem.ShapeMode.BoundingRectShape)
+        self._colour, self._density = QColor(colour), density
         colour.setAlpha(36 if leading else 255)
         self.fill.setBrush(colour)
 
@@ -60,9 +64,9 @@ class Trace:
         """`base` is where the data's zero lies: the foot of a stem, or the centre of a polar plot."""
         if self.style in ("line", "dashed", "steps"):
             path = self._line(*(_stairs(x, y) if self.style == "steps" else (x, y)))
-        elif self.style == "points" and len(x) > _FEW:
-            path = _specks(x, y)
-            self.fill.setPath(QPainterPath())
+        elif self.style == "points":
+            self._dots(x, y)
+            return
         else:
             path = self._spots(x, y, base)
         for line in self.lines if self._bold else self.lines[:1]:
@@ -82,6 +86,24 @@ class Trace:
             for line in self.lines[1:]:
                 line.setVisible(bold)
         return pg.arrayToQPath(x, y, "finite" if gaps else "all", finiteCheck=gaps)
+
+    def _dots(self, x: Frame, y: Frame) -> None:
+        """Round dots, stamped into a mask: Qt takes many times as long to fill a thousand small circles."""
+        area, density = self._canvas.rect().toRect(), self._density
+        radius = (3 if len(x) <= _FEW else 2) * density
+        reach = math.ceil(radius)
+        width, height = (math.ceil(side * density) + 2 * reach for side in (area.width(), area.height()))
+        x, y = (x - area.x()) * density, (y - area.y()) * density
+        seen = (x >= 0) & (x < width - 2 * reach) & (y >= 0) & (y < height - 2 * reach)
+        corners, mask = y[seen].astype(np.intp) * width + x[seen].astype(np.intp), np.zeros(height * width, np.uint8)
+        for cover, offsets in _stamp(radius, width):
+            mask[corners[:, None] + offsets] = cover
+        image = QImage(mask.data, width, height, width, QImage.Format.Format_Indexed8)
+        image.setColorTable(_fading(self._colour.rgb()))
+        pixmap = QPixmap.fromImage(image)
+        pixmap.setDevicePixelRatio(density)
+        self.cloud.setPixmap(pixmap)
+        self.cloud.setPos(area.x() - reach / density, area.y() - reach / density)
 
     def _spots(self, x: Frame, y: Frame, base: QPointF) -> QPainterPath:
         path, dots, foot = QPainterPath(), QPainterPath(), base.y()
@@ -103,14 +125,16 @@ class Trace:
 class Label:
     """Words on a patch of paper, so that they can be read across a curve."""
 
-    def __init__(self, parent: QGraphicsItem, words: str = "", colour: str = theme.FAINT, bold: bool = False) -> None:
+    def __init__(self, parent: QGraphicsItem, words: str = "", colour: str = "", bold: bool = False) -> None:
         self.patch = QGraphicsRectItem(parent)
         self.patch.setPen(Qt.PenStyle.NoPen)
-        self.patch.setBrush(QColor(255, 255, 255, 215))
+        paper = QColor(theme.PAPER)
+        paper.setAlpha(215)
+        self.patch.setBrush(paper)
         self.patch.setZValue(5)
         self._text = QGraphicsSimpleTextItem(self.patch)
         self._text.setFont(theme.font(11, bold))
-        self._text.setBrush(QColor(colour))
+        self._text.setBrush(QColor(colour or theme.FAINT))
         self.write(words)
 
     def write(self, words: str) -> None:
@@ -135,16 +159,17 @@ class Pin:
     """A marker: its line, its label, and a knob if it can be dragged."""
 
     def __init__(self, parent: QGraphicsItem, marker: Marker) -> None:
-        self.marker = marker
+        self.marker, colour = marker, theme.shade(marker.colour)
         self.line = QGraphicsLineItem(parent)
-        self.line.setPen(QPen(QColor(marker.colour), 1.2, Qt.PenStyle.DotLine))
+        self.line.setPen(QPen(QColor(colour), 0, Qt.PenStyle.DashLine if marker.faint else Qt.PenStyle.DotLine))
+        self.line.setOpacity(0.55 if marker.faint else 1)
         self.line.setZValue(1.5)
         self.knob = QGraphicsEllipseItem(-7, -7, 14, 14, parent)
         self.knob.setPen(QPen(QColor(theme.PAPER), 2))
-        self.knob.setBrush(QColor(marker.colour))
+        self.knob.setBrush(QColor(colour))
         self.knob.setZValue(6)
         self.knob.setVisible(marker.move is not None)
-        self.label = Label(parent, marker.label, marker.colour, bold=marker.move is not None)
+        self.label = Label(parent, marker.label, colour, bold=marker.move is not None)
 
     def place(self, foot: QPointF, head: QPointF) -> None:
         self.line.setLine(QLineF(foot, head))
@@ -184,13 +209,18 @@ def viridis() -> list[int]:
     return [colour.rgb() for colour in pg.colormap.get("viridis").getLookupTable(nPts=256, mode=pg.ColorMap.QCOLOR)]
 
 
-def _specks(x: Frame, y: Frame) -> QPainterPath:
-    """A very short line at each point."""
-    known = np.isfinite(x + y)
-    x, y = x[known].repeat(2), y[known].repeat(2)
-    x[::2] -= 0.6
-    x[1::2] += 0.6
-    return pg.arrayToQPath(x, y, "pairs", finiteCheck=False)
+@functools.lru_cache(maxsize=16)
+def _stamp(radius: float, width: int) -> list[tuple[int, Frame]]:
+    """A dot's pixels in an image of this width, from its top left corner, by quarters of cover, faintest first."""
+    reach = math.ceil(radius)
+    down, across = np.mgrid[: 2 * reach + 1, : 2 * reach + 1]
+    quarters = np.round(4 * np.clip(radius + 0.5 - np.hypot(down - reach, across - reach), 0, 1))
+    return [(cover, (down * width + across)[quarters == cover]) for cover in range(1, 5) if (quarters == cover).any()]
+
+
+def _fading(colour: int) -> list[int]:
+    """A colour as 0xAARRGGBB, for none to four quarters of cover."""
+    return [(255 * cover // 4) << 24 | colour & 0xFFFFFF for cover in range(5)]
 
 
 def _stairs(x: Frame, y: Frame) -> tuple[Frame, Frame]:

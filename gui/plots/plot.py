@@ -6,7 +6,8 @@ from typing import Any
 
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt, Signal
-from PySide6.QtWidgets import QGraphicsItem, QGraphicsRectItem, QGraphicsView
+from PySide6.QtGui import QColor, QPainter
+from PySide6.QtWidgets import QGraphicsItem, QGraphicsRectItem, QGraphicsScene, QGraphicsView, QWidget
 
 from ...blocks.sinks.scopes.picture import Marker, Picture
 from ...runtime import Frame
@@ -19,27 +20,24 @@ _GRAB = 11  # Pixels from a marker within which a press takes hold of it.
 class Plot(pg.GraphicsView):
     """Draws pictures on `canvas`, in the view's own pixels.
 
+    The canvas is in a plain Qt view that lies over pyqtgraph's. Painting a pyqtgraph item takes Python's lock from the
+    graph; this way that happens only when the axes change.
+
     Signals:
         dragged: a marker was moved; it carries the reason if that was refused, and otherwise "".
     """
 
     dragged = Signal(str)
 
-    # pyqtgraph's own is a Python method, and would hold Python's lock, and so the graph, while Qt paints.
-    paintEvent = QGraphicsView.paintEvent
-
     def __init__(self) -> None:
         self.picture: Picture | None = None
         super().__init__(background=theme.PAPER)
-        self.setAntialiasing(True)
-        self.setCacheMode(QGraphicsView.CacheModeFlag.CacheNone)
-        self.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.BoundingRectViewportUpdate)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setMinimumSize(160, 96)
+        self._sheet = _sheet(self.viewport())
         self.canvas = QGraphicsRectItem()
         self.canvas.setPen(Qt.PenStyle.NoPen)
-        self.canvas.setFlag(QGraphicsItem.GraphicsItemFlag.ItemClipsChildrenToShape)
-        self.scene().addItem(self.canvas)
+        self._sheet.scene().addItem(self.canvas)
         self.hidden: set[str] = set()
         self.traces: dict[tuple[str, str, str], Trace] = {}
         self.pins: list[Pin] = []
@@ -67,7 +65,7 @@ class Plot(pg.GraphicsView):
             return
         curves = {(c.name, c.style, c.colour): c for c in picture.curves if c.name not in self.hidden}
         if curves.keys() != self.traces.keys():
-            self.discard(*(item for trace in self.traces.values() for item in (*trace.lines, trace.fill)))
+            self.discard(*(item for trace in self.traces.values() for item in (*trace.lines, trace.fill, trace.cloud)))
             lines = [curve for curve in picture.curves if curve.style == "line" and picture.polar]
             self.traces = {
                 key: Trace(self.canvas, curve, curve in lines[-1:], self.devicePixelRatioF())
@@ -81,7 +79,7 @@ class Plot(pg.GraphicsView):
     def discard(self, *items: QGraphicsItem) -> None:
         for item in items:
             item.setParentItem(None)  # type: ignore[arg-type]
-            self.scene().removeItem(item)
+            self._sheet.scene().removeItem(item)
 
     def frame(self, picture: Picture, settled: bool) -> None:
         """Hook: set the axes for a new picture."""
@@ -102,6 +100,12 @@ class Plot(pg.GraphicsView):
     def place_pins(self) -> None:
         """Hook: put the markers and their labels in their places."""
         raise NotImplementedError
+
+    def place_canvas(self, area: QRectF) -> None:
+        """For subclasses: the part of the view in which curves are drawn."""
+        self.canvas.setRect(area)
+        self._sheet.setGeometry(area.toRect())
+        self._sheet.setSceneRect(QRectF(area.toRect()))
 
     def moved(self) -> None:
         """For subclasses: the axes or the size have changed, so the markers must be placed again."""
@@ -141,7 +145,7 @@ class Plot(pg.GraphicsView):
 
     def _pin(self, markers: tuple[Marker, ...]) -> None:
         def looks(marker: Marker) -> object:
-            return marker.colour, marker.axis, marker.move is None
+            return marker.colour, marker.axis, marker.move is None, marker.faint
 
         if [looks(marker) for marker in markers] != [looks(pin.marker) for pin in self.pins]:
             self.discard(*(item for pin in self.pins for item in (pin.line, pin.knob, pin.label.patch)))
@@ -155,9 +159,26 @@ class Plot(pg.GraphicsView):
 
     def _part_labels(self) -> None:
         """Move each label down until it covers no label before it, and no knob."""
-        shown = [pin for pin in self.pins if pin.label.patch.isVisible()]
+        shown = [pin for pin in self.pins if pin.label.patch.isVisible() and pin.marker.label]
         taken = [pin.knob.sceneBoundingRect().adjusted(4, 4, -4, -4) for pin in shown if pin.marker.move]
         for pin in shown:
             while any(pin.label.area.intersects(area) for area in taken):
                 pin.label.patch.moveBy(0, 4)
             taken.append(pin.label.area)
+
+
+def _sheet(parent: QWidget) -> QGraphicsView:
+    """An opaque view that leaves the mouse to its parent, and is painted whole."""
+    sheet = QGraphicsView(parent)
+    sheet.setScene(QGraphicsScene(sheet))
+    sheet.scene().setItemIndexMethod(QGraphicsScene.ItemIndexMethod.NoIndex)
+    sheet.setBackgroundBrush(QColor(theme.PAPER))
+    sheet.setFrameShape(QGraphicsView.Shape.NoFrame)
+    sheet.setRenderHint(QPainter.RenderHint.Antialiasing)
+    sheet.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    sheet.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    sheet.setViewportUpdateMode(QGraphicsView.ViewportUpdateMode.FullViewportUpdate)
+    sheet.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    sheet.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+    sheet.viewport().setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
+    return sheet

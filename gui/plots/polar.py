@@ -68,8 +68,11 @@ class PolarPlot(Plot):
                 continue
             pin.place(self._centre, self._at(marker.position, self._radius))
             degrees = f"{round(marker.position, 1) + 0.0:g}°".replace("-", "−")
-            pin.label.write(marker.label if "°" in marker.label else f"{marker.label}: {degrees}")
+            pin.label.write(marker.label if marker.faint or "°" in marker.label else f"{marker.label}: {degrees}")
             self._outside(pin.label, marker.position, 11)
+        bold = [pin.label.area | pin.knob.sceneBoundingRect() for pin in self.pins if not pin.marker.faint]
+        for pin in self.pins:
+            pin.label.patch.setVisible(not (pin.marker.faint and any(map(pin.label.area.intersects, bold))))
         taken = [pin.label.area.adjusted(-6, -6, 6, 6) for pin in self.pins]
         taken += [pin.knob.sceneBoundingRect() for pin in self.pins]
         for label in self._bearings:
@@ -96,7 +99,7 @@ class PolarPlot(Plot):
         halves = 1 if first >= -90 and last <= 90 else 2
         self._radius = radius = max(10, min(width / 2 - _SIDE, (height - _TOP - _FOOT) / halves))
         self._centre = QPointF(width // 2 + 0.5, (height + _TOP - _FOOT + (2 - halves) * radius) // 2 + 0.5)
-        self.canvas.setRect(0, 0, width, height)
+        self.place_canvas(QRectF(0, 0, width, height))
         self.discard(*(label.patch for label in (*self._labels, *self._bearings)))
         self._labels, self._bearings = [], []
         grid = QPainterPath()

@@ -48,9 +48,7 @@ class StraightPlot(Plot):
             axis.setStyle(tickFont=self._font, tickLength=3, hideOverlappingLabels=False)
             axis.enableAutoSIPrefix(False)
             axis.label.setFont(self._font)
-            axis.setCacheMode(axis.CacheMode.DeviceCoordinateCache)  # Its painting is Python, and holds the graph up.
         self.setCentralItem(self.item)
-        self.canvas.setZValue(1)
         self._grid, self._image = QGraphicsPathItem(self.canvas), QGraphicsPixmapItem(self.canvas)
         self._grid.setPen(QPen(QColor(theme.GRID), 0))
         self._image.setShapeMode(QGraphicsPixmapItem.ShapeMode.BoundingRectShape)
@@ -59,6 +57,7 @@ class StraightPlot(Plot):
         self._axes = (Axis(), Axis())
         self._titles = ["", ""]
         self._framed: object = None
+        self._marks_shift = 0.0
         self._scale, self._offset = [1.0, 1.0], [0.0, 0.0]
         self.box.sigRangeChangedManually.connect(self._steered)
         self.box.sigResized.connect(self._resized)
@@ -86,6 +85,9 @@ class StraightPlot(Plot):
             low, high = image.scale.limits or extremes([image.values])
             if low < high and max(abs(low - self.levels.span[0]), abs(high - self.levels.span[1])) > (high - low) / 15:
                 self.levels.span = (low, high)
+        if self._marks_shift != self.ranges[0].shift:  # The markers of a scrolling axis move with it.
+            self._marks_shift = self.ranges[0].shift
+            self.moved()
         spans = [tracked.span for tracked in self.ranges]
         framed = (spans, [(axis.text, bool(r.shift)) for axis, r in zip(self._axes, self.ranges, strict=True)])
         if framed != self._framed:
@@ -131,10 +133,10 @@ class StraightPlot(Plot):
                 pin.place(QPointF(area.left(), pixel), QPointF(area.right() - inset, pixel))
             else:
                 pin.place(QPointF(pixel, area.bottom()), QPointF(pixel, area.top() + inset))
-            pin.label.patch.setVisible(area.adjusted(-1, -1, 1, 1).contains(pin.knob.pos()))
+            pin.label.patch.setVisible(bool(pin.marker.label) and area.adjusted(-1, -1, 1, 1).contains(pin.knob.pos()))
             self._label(pin, pin.marker.label)
         # Where there is no room for "interferer 1" and "interferer 2", there is for "1" and "2".
-        pairs = itertools.permutations(self.pins, 2)
+        pairs = itertools.permutations([pin for pin in self.pins if pin.marker.label], 2)
         if any(one.label.area.intersects(other.label.area | other.knob.sceneBoundingRect()) for one, other in pairs):
             for pin in self.pins:
                 last = pin.marker.label.rpartition(" ")[2]
@@ -174,7 +176,7 @@ class StraightPlot(Plot):
     def _rule(self) -> None:
         """Lay out the ticks, titles and grid for the present view, and find the map from data to pixels."""
         area = self.box.mapRectToScene(self.box.rect())
-        self.canvas.setRect(area)
+        self.place_canvas(area)
         self.box.prepareForPaint()
         grid, metrics = QPainterPath(), QFontMetrics(self._font)
         for side, (axis, span) in enumerate(zip(self._axes, self.box.viewRange(), strict=True)):

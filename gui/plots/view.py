@@ -1,4 +1,4 @@
-"""A whole picture as a widget: its legend, its plot and its readings."""
+"""A whole picture as a widget: its legend, its readings, its plot and its caption."""
 
 from __future__ import annotations
 
@@ -39,6 +39,12 @@ class PictureView(QWidget):
             label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
             self.column.addWidget(label)
             label.hide()
+        self.table = _Table()
+        self.column.addWidget(self.table, 1)
+        self.caption = theme.label(wordWrap=True, objectName="faint", visible=False)
+        self.caption.setContentsMargins(10, 0, 10, 4)
+        self.column.addWidget(self.caption)
+        self._read = self._captioned = ""
         self.readings.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.legend.setToolTip("Click a name to hide or show its curve")
         self.legend.linkActivated.connect(self._toggle)
@@ -46,8 +52,8 @@ class PictureView(QWidget):
         self._keyed: object = None
         self.legend_width = 0.0  # On one line.
 
-    def display(self, picture: Picture, settled: bool = False, numbers: bool = True) -> None:
-        """Show a picture. Numbers cannot be read at the rate of curves, so `numbers=False` leaves them as they are."""
+    def display(self, picture: Picture, settled: bool = False) -> None:
+        """Show a picture. `settled` says that no other is about to follow."""
         self.picture = picture
         kind = None if picture.x is None or picture.y is None else PolarPlot if picture.polar else StraightPlot
         if kind is not (type(self.plot) if self.plot else None):
@@ -65,24 +71,31 @@ class PictureView(QWidget):
             line = QTextDocument(defaultFont=theme.font(12))
             line.setHtml(self.legend.text())
             self.legend_width = line.idealWidth()
-        if numbers:
-            _write(self.readings, _inline(picture.readings) if self.plot else _table(picture.readings))
+        self.table.display(() if self.plot else picture.readings)
+        if (words := _inline(picture.readings) if self.plot else "") != self._read:
+            self._read = words
+            _write(self.readings, words)
+        if picture.caption != self._captioned:
+            self._captioned = picture.caption
+            _write(self.caption, picture.caption)
 
     def _replace_plot(self, plot: Plot | None) -> None:
         if self.plot:
             self.plot.hide()
             self.plot.deleteLater()
         self.plot = plot
+        self.table.setVisible(plot is None)
         if plot:
             plot.hidden = self._hidden
             plot.dragged.connect(self.dragged)
-            self.column.addWidget(plot, 1)
+            self.column.insertWidget(self.column.count() - 1, plot, 1)
 
     def _key(self, index: int, curve: Curve) -> str:
         off = curve.name in self._hidden
-        mark = f'<span style="color:{theme.LINE if off else curve.colour}">{_KEYS.get(curve.style, "▬")}</span>'
+        colour = theme.LINE if off else theme.shade(curve.colour)
+        mark = f'<span style="color:{colour}">{_KEYS.get(curve.style, "▬")}</span>'
         note = f'&nbsp;<b style="color:{theme.ALARM}">{_unbroken(curve.note)}</b>' if curve.note else ""
-        style = f"text-decoration:none; white-space:nowrap; color:{'#a5aeba' if off else theme.INK}"
+        style = f"text-decoration:none; white-space:nowrap; color:{theme.DIM if off else theme.INK}"
         return f'<a href="{index}" style="{style}">{mark}&nbsp;{_unbroken(curve.name)}{note}</a>'
 
     def _toggle(self, index: str) -> None:
@@ -90,6 +103,44 @@ class PictureView(QWidget):
             self._hidden ^= {self.picture.curves[int(index)].name}
             self._keyed = None
             self.display(self.picture)
+
+
+class _Table(QWidget):
+    """Readings with no plot. Its labels are plain and have no layout, so that a new number costs little."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.values: list[QLabel] = []
+        self._keys: list[tuple[str, str, bool, bool]] = []
+
+    def display(self, readings: tuple[Reading, ...]) -> None:
+        texts = [reading.text for reading in readings]
+        keys = [(r.label, r.colour, bool(r.note), len(text) > 11) for r, text in zip(readings, texts, strict=True)]
+        if keys != self._keys:
+            self._keys = keys
+            self._lay_out()
+        for label, text in zip(self.values, texts, strict=True):
+            label.setText(text)
+
+    def _lay_out(self) -> None:
+        for label in self.findChildren(QLabel):
+            label.hide()
+            label.deleteLater()
+        self.values, big = [], len(self._keys) <= _BIG_READINGS
+        for index, (name, colour, alarm, long) in enumerate(self._keys):
+            top, ink = index * (55 if big else 18), f"color:{theme.ALARM if alarm else theme.INK}"
+            self._place("●", 10, top, 18, f"color:{theme.shade(colour)}")
+            width = self._place(name, 24, top, 18, "").sizeHint().width()
+            if big:
+                self.values.append(self._place("", 10, top + 17, 30, f"{ink}; font-size:{12 if long else 24}px"))
+            else:
+                self.values.append(self._place("", 30 + width, top, 18, f"{ink}; font-weight:bold"))
+
+    def _place(self, words: str, left: int, top: int, height: int, style: str) -> QLabel:
+        label = theme.label(words, parent=self, styleSheet=style)
+        label.setGeometry(left, top, 400, height)
+        label.show()
+        return label
 
 
 def _write(label: QLabel, text: str) -> None:
@@ -108,18 +159,7 @@ def _value(reading: Reading) -> str:
 
 def _inline(readings: tuple[Reading, ...]) -> str:
     return " &nbsp; ".join(
-        f'<span style="color:{r.colour}">{_unbroken(r.label)}</span>&nbsp;{_value(r)}' for r in readings
-    )
-
-
-def _table(readings: tuple[Reading, ...]) -> str:
-    names = [f'<span style="color:{r.colour}">●</span>&nbsp;{_unbroken(r.label)}' for r in readings]
-    if len(readings) > _BIG_READINGS:
-        return "<br>".join(f"{name} <b>{_value(r)}</b>" for name, r in zip(names, readings, strict=True))
-    return "".join(
-        f'<p style="margin:12px 0 0 0">{name}</p><p style="margin:0; font-size:{24 if len(r.text) < 12 else 12}px">'
-        f"{_value(r)}</p>"
-        for name, r in zip(names, readings, strict=True)
+        f'<span style="color:{theme.shade(r.colour)}">{_unbroken(r.label)}</span>&nbsp;{_value(r)}' for r in readings
     )
 
 

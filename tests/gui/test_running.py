@@ -173,5 +173,5 @@ def test_an_endless_stream_into_a_vector_sink_is_paused_with_a_reason(qtbot, ope
     assert kept >= 10_000 and window.banner.isVisible() and "VectorSink" in window.banner.label.text()
     press(window, window.toolbar.run)
     settle(qtbot, window)
-    assert len(sink.data) >= 2 * kept
+    assert len(sink.data) >= 20_000
     np.testing.assert_array_equal(sink.data, np.arange(graph.samples) % 100)

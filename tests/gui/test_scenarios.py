@@ -67,7 +67,7 @@ def test_the_impulses_can_be_moved_to_the_sensors(qtbot, open_window):
     x, d = (graph.attach(inputs[port], blocks.VectorSink()) for port in "xd")
     window = open_window(graph)
     advance(qtbot, window, 2000)
-    choose(control(window, graph.controls, "impulses"), "sensors")
+    choose(control(window, graph.controls, "impulses"), "the sensors")
     advance(qtbot, window, 2000)
     assert abs(x.data[:2000]).max() < 40 < abs(d.data[:2000]).max()
     assert abs(d.data[2000:]).max() < 40 < abs(x.data[2000:]).max()

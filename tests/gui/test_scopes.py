@@ -48,6 +48,15 @@ def test_a_one_sample_spike_in_a_million_is_drawn_where_it_belongs(qtbot, open_w
     assert size < high < 1.5 * size and plot.item.getAxis("bottom").labelText == "Time (s)"
 
 
+def test_a_constellation_is_round_dots_in_their_places(qtbot, open_window):
+    _, card = watch(qtbot, open_window, np.tile([1 + 1j, -1 - 0.5j, np.nan], 100), blocks.Constellation())
+    plot = card.view.plot
+    rows, columns = inked(plot, card.view.picture.curves[0].colour)
+    for dot, place in ((rows < rows.mean(), pixel(plot, 1, 1)), (rows > rows.mean(), pixel(plot, -1, -0.5))):
+        assert (columns[dot].mean(), rows[dot].mean()) == pytest.approx(place.toTuple(), abs=1.5)
+        assert np.ptp(rows[dot]) == np.ptp(columns[dot]) >= 3
+
+
 def test_a_polar_beam_points_where_it_is_steered(qtbot, open_window):
     array = dsp.SensorArray.linear(16)
     scope = blocks.Beampattern(array, "CMCC", polar=True, limits=(-20, 0))
@@ -66,6 +75,7 @@ def test_a_waterfall_has_its_newest_row_on_top_and_frequency_to_the_right(qtbot,
     _, card = watch(qtbot, open_window, tone, blocks.Waterfall(size=64, rows=100))
     plot = card.view.plot
     rows, columns = inked(plot, "#fde725")
+    assert card.view.caption.text().startswith("Spans 3,200 samples")
     upper = rows < plot.area.center().y()
     for half, share in ((upper, 0.75), (~upper, 0.25)):
         assert np.median(columns[half]) == pytest.approx(plot.area.left() + share * plot.area.width(), abs=10)

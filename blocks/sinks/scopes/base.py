@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ....runtime import Block, Frame, Sink, Stream
+from ....runtime import Block, Frame, Sink, Stream, Tag
 from ....runtime.stream import whole
 from .memory import Window
-from .palette import colours
+from .palette import WINE, colours
 from .picture import DIVERGED, Axis, Curve, Marker, Picture, Style
 from .saving import png_of, save_scopes
 
@@ -19,6 +21,14 @@ Inputs = int | str | Sequence[str | Block]
 
 LONGEST_WINDOW = 1 << 24
 MOST_CHANNELS = 16  # Of one input; more curves than this cannot be told apart.
+_MOST_LATE = 256  # Frames that wait while a scope is held. Beyond them it moves on, so that memory stays bounded.
+_MOST_MARKS = 8
+
+
+class _Arrival(NamedTuple):
+    position: int
+    tags: Sequence[Tag]
+    frames: tuple[Frame, ...]
 
 
 class Scope(Sink):
@@ -31,6 +41,9 @@ class Scope(Sink):
         inputs: a count, or the inputs' names. A filter in place of a name lends its name, and is marked if it diverges.
         title: the picture's title.
         samples: how many samples to keep.
+
+    Attributes:
+        markers, caption: lines across the picture, and a sentence under it. They may be set while the graph runs.
 
     Ports:
         x, or as `inputs` says: any type ->
@@ -47,6 +60,10 @@ class Scope(Sink):
 
     heading: ClassVar[str] = ""  # The title, unless one is given or the block is renamed.
     markers: Sequence[Marker] = ()
+    caption = ""
+    _held = False
+    _late: tuple[_Arrival, ...] = ()
+    _marks: tuple[tuple[int, str], ...] = ()  # The newest tags with the key "mark": the sample, and the label.
 
     def __init__(self, inputs: Inputs = 1, *, title: str = "", samples: int = 1) -> None:
         self.inputs = _port_names(inputs)
@@ -70,14 +87,46 @@ class Scope(Sink):
     def rate(self) -> float | None:
         return next((stream.rate for stream in (*self.input_streams, *self._streams) if stream and stream.rate), None)
 
+    @property
+    def shown(self) -> int:
+        """How many samples the picture covers. It is behind `position` only while the scope is held."""
+        with self.guard:
+            return self._late[0].position if self._late else self.position
+
     def setup(self, *streams: Stream) -> None:
         with self.guard:
             self.clear(*streams)
-            self._streams = streams
+            self._streams, self._late, self._marks = streams, (), ()
 
     def work(self, *frames: Frame) -> None:
         with self.guard:
-            self.keep(*frames)
+            if self._held or self._late:
+                self._late += (_Arrival(self.position, self.tags, frames),)
+                if not self._held or len(self._late) > _MOST_LATE:
+                    self._catch_up()
+            else:
+                self._take(frames)
+
+    def close(self) -> None:
+        with self.guard:
+            self._held = False
+            self._catch_up()
+
+    def hold(self) -> None:
+        """Keep the picture as it is until `release`. The stream goes on, and its frames wait for `keep`."""
+        with self.guard:
+            self._catch_up()
+            self._held = True
+
+    def release(self) -> None:
+        """Take in the frames that came since `hold`."""
+
+        def catch_up() -> None:
+            self._held = False
+            with contextlib.suppress(Exception):  # The frame stays, so the graph meets the same error and reports it.
+                self._catch_up()
+
+        self._between_frames(catch_up)
 
     def clear(self, *streams: Stream) -> None:
         """Hook: start with no samples. Raise ValueError to refuse the streams."""
@@ -100,6 +149,8 @@ class Scope(Sink):
         """
         with np.errstate(all="ignore"):
             picture = self.draw()
+            if self.caption:
+                picture = replace(picture, caption=self.caption)
             return picture if points is None else picture.for_display(whole("points", points, minimum=2))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -115,6 +166,32 @@ class Scope(Sink):
     def _repr_png_(self) -> bytes:
         """The picture, for a notebook."""
         return png_of([self.picture()])
+
+    def _take(self, frames: tuple[Frame, ...]) -> None:
+        self.keep(*frames)
+        for tag in self.tags:
+            if tag.key == "mark":
+                # After a reset of this block alone, the stream's count is ahead of its own.
+                mark = min(tag.offset, self.position + len(frames[0]) - 1), str(tag.value or "")
+                self._marks = (*self._marks, mark)[-_MOST_MARKS:]
+
+    def _catch_up(self) -> None:
+        """Give `keep` the frames that have waited, each with the position and the tags that it came with."""
+        present = self._position, self._tags
+        try:
+            while self._late:
+                self._position, self._tags, frames = self._late[0]
+                self._take(frames)
+                self._late = self._late[1:]
+        finally:
+            self._position, self._tags = present
+
+    def _marked(self, first: float, factor: float) -> tuple[Marker, ...]:
+        """The marks from this sample on, for a time axis. Only the newest is labelled, as they may lie close."""
+        marks = [mark for mark in self._marks if mark[0] >= first]
+        return tuple(
+            Marker(label if (at, label) == marks[-1] else "", at * factor, WINE, faint=True) for at, label in marks
+        )
 
     def _resize(self, size: int) -> None:
         with self.guard:

@@ -76,7 +76,7 @@ class LearningCurve(Scope):
         axis, factor = self._time_axis(0, kept[0][2].max(initial=0), self.every)
         # A power of exactly zero has no level; a floor would stretch the axis by hundreds of dB.
         curves = self._curves([(port, name, x * factor, 10 * np.log10(y)) for port, name, x, y in kept])
-        return Picture(self.title, axis, self._y, curves, tuple(self.markers))
+        return Picture(self.title, axis, self._y, curves, (*self.markers, *self._marked(0, factor)))
 
 
 class WeightScope(Scope):
@@ -193,6 +193,7 @@ class Beampattern(Scope):
         self._reach = 180.0 if np.ptp(array.positions[:, 1]) else 90.0
         self._angles = np.linspace(-self._reach, self._reach, _BEAM_ANGLES)
         self._steering = array.steering(self._angles, wavelength)
+        self._x = Axis("Direction", "deg", (-self._reach, self._reach))
 
     def clear(self, *streams: Stream) -> None:
         sensors = len(self._steering)
@@ -205,13 +206,13 @@ class Beampattern(Scope):
         curves = self._curves([(port, port, *self._pattern(frame)) for port, frame in self.newest().items()])
         if (optimum := self.optimum) is not None:
             curves += (Curve("optimum", *self._pattern(np.asarray(optimum)), style="dashed"),)
-        axes = Axis("Direction", "deg", (-self._reach, self._reach)), self._y
-        return Picture(self.title, *axes, curves, tuple(self.markers), polar=self.polar)
+        return Picture(self.title, self._x, self._y, curves, tuple(self.markers), polar=self.polar)
 
     def _pattern(self, w: Frame) -> tuple[Frame, Frame]:
         if not w.size:
             return np.zeros(0), np.zeros(0)
-        return self._angles, decibels(np.abs(w.ravel().conj() @ self._steering) ** 2)
+        # With `@`, BLAS would wake its threads, which then spin on the cores that the graph needs.
+        return self._angles, decibels(np.abs(np.einsum("m,ma->a", w.ravel().conj(), self._steering)) ** 2)
 
 
 _PARTS: dict[str, tuple[str, Any]] = {

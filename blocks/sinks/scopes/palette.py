@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import re
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ ALGORITHMS = {"CMCC": BLUE, "CLMS": VERMILION, "CRMCC": GREEN, "CRLS": PURPLE, "
 CYCLE = (INDIGO, OLIVE, WINE, TEAL, *ALGORITHMS.values())
 
 
+@functools.lru_cache(maxsize=256)
 def algorithm_colour(name: str) -> str | None:
     """The colour of the first algorithm that is a word of `name`, as in "CMCC error"."""
     return next((ALGORITHMS[word] for word in re.findall("[A-Z]+", name.upper()) if word in ALGORITHMS), None)

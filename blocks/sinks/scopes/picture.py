@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Axis:
 
     def __post_init__(self) -> None:
         limits = self.limits
-        if limits is not None and not (np.shape(limits) == (2,) and -math.inf < limits[0] < limits[1] < math.inf):
+        if limits is not None and not (_is_pair(limits) and -math.inf < limits[0] < limits[1] < math.inf):
             raise ValueError(f"limits must be a lower and a higher finite number, not {limits!r}")
 
     @property
@@ -186,8 +186,12 @@ def decibels(power: Frame) -> Frame:
     return 10 * np.log10(np.maximum(np.asarray(power, np.float64), 1e-40))
 
 
+def _is_pair(limits: Any) -> bool:
+    return len(limits) == 2 if type(limits) is tuple else np.shape(limits) == (2,)
+
+
 def _drawable(values: Frame, low: float, high: float) -> Frame:
     values = np.asarray(values, np.float64)
-    if values.size and low <= values.min() and values.max() <= high:
+    if values.size and low <= np.minimum.reduce(values, None) and np.maximum.reduce(values, None) <= high:
         return values
-    return np.where(np.isfinite(values), values.clip(low, high), np.nan)
+    return np.where(np.isfinite(values), np.minimum(np.maximum(values, low), high), np.nan)

@@ -45,7 +45,7 @@ class _Spectral(Scope):
         """The periodogram of each segment, as (segments, bins). What is not finite counts as zero."""
         taper = _hann(self.size)
         segments = sliding_window_view(np.where(np.isfinite(values), values, 0), self.size)[:: self._hop] * taper
-        scale = 1 / (taper @ taper * (self.rate or 1))
+        scale = 1 / (0.375 * self.size * (self.rate or 1))  # Σ hann² is 3/8 of the size.
         if values.dtype.kind == "c":
             return np.abs(np.fft.fftshift(np.fft.fft(segments), axes=1)) ** 2 * scale
         power = np.abs(np.fft.rfft(segments)) ** 2 * scale
@@ -176,8 +176,9 @@ class Waterfall(_Spectral):
         x, bins = self._frequencies(frame.dtype.kind == "c")
         first += (self.size - self._hop) // 2  # A row stands at the middle of its segment.
         y, factor = self._time_axis(first, first + self.rows * self._hop)
+        caption = f"Spans {float(f'{self.rows * self._hop * factor:.5g}'):,.12g} {y.unit}, the newest on top"
         if len(frame) < self.size:
-            return Picture(self.title, x, y)
+            return Picture(self.title, x, y, caption=caption)
         shown = min(self._streams[0].width, MOST_CHANNELS)
         power = np.asarray(sum(self._density(values) for _, values in channels("", frame))) / shown
         levels, half = decibels(power), (bins[1] - bins[0]) / 2
@@ -185,7 +186,7 @@ class Waterfall(_Spectral):
         top = float(heard.max()) if heard.size else 0.0  # Silence must not take the brightest colour.
         extent = (bins[0] - half, bins[-1] + half, first * factor, (first + len(levels) * self._hop) * factor)
         image = Image(levels, extent, replace(self._level_axis(), limits=(top - self.depth, top)))
-        return Picture(self.title, x, y, markers=tuple(self.markers), image=image)
+        return Picture(self.title, x, y, markers=tuple(self.markers), image=image, caption=caption)
 
 
 def _levels(power: Frame) -> Frame:

@@ -109,6 +109,8 @@ class TimeScope(Scope):
             markers += (Marker("trigger", self.level, axis="y", move=move),)
         if triggered:
             axis = Axis("Time from the trigger", axis.unit, axis.limits)
+        else:
+            markers += self._marked(first, factor)
         curves = self._curves([(*part, x * factor, y) for part, (x, y) in zip(parts, points, strict=True)])
         return Picture(self.title, axis, self._y, curves, markers)
 
