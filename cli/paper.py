@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from ..flowgraphs.paper.page import tally
 from ..flowgraphs.paper.reproduce import EXPERIMENTS, QUICK_RUNS, reproduce_paper
 from .messages import print_json
 
@@ -21,7 +22,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"just this figure; repeat it or use commas for several: {', '.join(EXPERIMENTS)}",
     )
     count = parser.add_mutually_exclusive_group()
-    count.add_argument("--quick", dest="runs", action="store_const", const=QUICK_RUNS, help=f"--runs {QUICK_RUNS}")
+    count.add_argument(
+        "--quick",
+        dest="runs",
+        action="store_const",
+        const=QUICK_RUNS,
+        help=f"--runs {QUICK_RUNS}; close claims are then inconclusive",
+    )
     count.add_argument("--runs", type=int, metavar="N", help="runs at each point (default: the paper's 500 or 1000)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="the source of all the runs' seeds")
     where = parser.add_mutually_exclusive_group()
@@ -32,9 +39,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     def show(name: str, result: dict[str, Any]) -> None:
-        failed = [claim for claim in result["claims"] if not claim["holds"]]
-        lines = [f"{name}: {len(result['claims']) - len(failed)} of {len(result['claims'])} claims hold"]
-        lines += [f"  does not hold: {claim['statement']} Measured: {claim['measured']}." for claim in failed]
+        lines = [f"{name}: {tally(result['claims'])}"]
+        lines += [
+            f"  {c['verdict']}: {c['statement']} Measured: {c['measured']}." for c in result["claims"] if not c["holds"]
+        ]
         print(*lines, sep="\n", file=sys.stderr if args.json else sys.stdout, flush=True)
 
     options = {name: getattr(args, name) for name in ("runs", "seed", "workers", "scheduler")}

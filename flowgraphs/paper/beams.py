@@ -10,10 +10,11 @@ from ...blocks.sinks.scopes.palette import ALGORITHMS, REFERENCE
 from ...dsp import noise
 from ...runtime import Flowgraph
 from ...workbench.montecarlo import Ensemble
-from .findings import MSD_LABEL, STEADY_LABEL, Claim, Finding, db, legend, listed, panels, rows_of
+from .findings import MSD_LABEL, STEADY_LABEL, Finding, db, legend, listed, panels, rows_of
 from .lab import Lab, Recipe, cmcc, curves, divergences, model, steady_db, steady_states
-from .learning import STATISTICS, baselines, curve_rows, draw_curves, ends_lowest, lead
+from .learning import STATISTICS, baselines, curve_rows, draw_curves, ends_lowest, lead, leads
 from .matching import match
+from .verdicts import above, claim, level_db
 
 RUNS, SAMPLES = 1000, 3000
 ANCHOR = cmcc(1e-4, 20.0)
@@ -51,23 +52,23 @@ def beampatterns(lab: Lab) -> Finding:
         columns |= {f"{label} q10_db": low, f"{label} median_db": median, f"{label} q90_db": high}
     legend(figure, axes[1, 1])
 
-    sinr = {label: float(db(found[f"{label} sinr"].median)) for label in labels}
+    sinr = {label: level_db(found[f"{label} sinr"], "median") for label in labels}
     ideal = float(db(_sinr(scene, scene.optimum)))
     gains = dict(
         zip((f"{angle:g}°:".replace("-", "−") for angle in scene.angles), db(found["CMCC gains"].median), strict=True)
     )
     claims = [
-        Claim(
+        claim(
             "CMCC has the best beampattern.",
             "the highest median output SINR",
             f"{listed(sinr)} dB",
-            max(sinr, key=sinr.__getitem__) == "CMCC",
+            [above(sinr["CMCC"], level) for label, level in sinr.items() if label != "CMCC"],
         ),
-        Claim(
+        claim(
             "CMCC comes close to the optimal beamformer.",
             f"median output SINR within {NEAR_DB} dB of it",
             f"{sinr['CMCC']:.2f} dB against {ideal:.2f} dB; median gains at {listed(gains)} dB",
-            ideal - sinr["CMCC"] <= NEAR_DB,
+            [above(sinr["CMCC"], ideal - NEAR_DB)],
         ),
     ]
     return Finding(figure, rows_of({}, columns), claims, _settings(lab, [found]))
@@ -93,15 +94,15 @@ def alpha_gamma(lab: Lab) -> Finding:
         panel.set(xticks=ALPHAS, yticks=(1.2, 1.4, 1.6, 1.8))
         panel.view_init(16, -58)
         panel.set_box_aspect(None, zoom=0.92)
-        leads = np.array([lead(point, statistic) for point in found])
-        least = laws[leads.argmin()]
+        ahead = np.array([lead(point, statistic) for point in found])
+        least = laws[ahead.argmin()]
         claims.append(
-            Claim(
+            claim(
                 f"CMCC ends lowest at every α and γ ({statistic} of the runs).",
                 f"at all {len(laws)} points",
-                f"lowest at {(leads > 0).sum()}; its lead runs from {leads.min():.1f} dB (α = {least.alpha:g}, "
-                f"γ = {least.gamma:g}) to {leads.max():.1f} dB",
-                bool((leads > 0).all()),
+                f"lowest at {(ahead > 0).sum()}; its lead runs from {ahead.min():.1f} dB (α = {least.alpha:g}, "
+                f"γ = {least.gamma:g}) to {ahead.max():.1f} dB",
+                [margin for point in found for margin in leads(point, statistic)],
             )
         )
     legend(figure, axes[0, 0])

@@ -9,8 +9,9 @@ import numpy as np
 from ... import blocks, dsp
 from ...blocks.sinks.scopes.palette import ALGORITHMS
 from ...runtime import Flowgraph
-from .findings import Claim, Finding, legend, listed, panels, rows_of
+from .findings import Finding, legend, listed, panels, rows_of
 from .lab import Lab
+from .verdicts import Claim, Estimate, above, claim, radius
 
 SIZES = (4, 7, 16, 32, 64, 128, 256)
 K, L, KERNEL_OPERATIONS = 3, 4, 10
@@ -39,14 +40,14 @@ def cost_surface(lab: Lab) -> Finding:
     surface.set_box_aspect(None, zoom=0.88)
     axes[0, 1].semilogx(errors, exponent, color=ALGORITHMS["CMCC"])
     axes[0, 1].set(xlabel="|x − y|", ylabel="Exponent p", title="Locally, the loss κ(0) − κ grows as |x − y|ᵖ")
-    claim = Claim(
+    norms = Claim(
         "Correntropy acts as a 2-norm for small errors, as a 1-norm further out, and as a 0-norm for large ones.",
         "the loss's local exponent falls from 2 to 0, within 0.01",
         f"{exponent[0]:.2f} at 0.01σ, 1 at {np.interp(-1, -exponent, errors):.2f}σ, {exponent[-1]:.2f} at 10σ",
         bool(abs(exponent[0] - 2) < 0.01 and exponent[-1] < 0.01),
     )
     rows = rows_of({}, {"x": x.ravel(), "y": y.ravel(), "kernel": kernel.ravel()})
-    return Finding(figure, rows, [claim], ["The kernel is read from the first update of a one-weight CMCC block."])
+    return Finding(figure, rows, [norms], ["The kernel is read from the first update of a one-weight CMCC block."])
 
 
 def _weighting(error: float) -> float:
@@ -67,7 +68,7 @@ def operations(M: int) -> dict[str, int]:
 
 
 def complexity(lab: Lab) -> Finding:
-    rounds = min(lab.count(500) // 20 + 1, 15)
+    rounds = min(max(lab.count(500) // 20 + 1, 4), 15)
     counts, times = [operations(M) for M in SIZES], [_nanoseconds(M, rounds) for M in SIZES]
     counted, timed = ({name: np.array([at[name] for at in table]) for name in _TIMED} for table in (counts, times))
 
@@ -87,26 +88,28 @@ def complexity(lab: Lab) -> Finding:
     legend(figure, axes[0, 0])
 
     lead = {name: (timed[name] / timed["CMCC"]).min() for name in ("CAP", "CRLS")}
+    levels = [{name: Estimate.of(np.log(t), t.radius / t) for name, t in at.items()} for at in times]
+    excess = sorted(above(at["CMCC"], at["CLMS"]) for at in levels)
     ratio = timed["CMCC"] / timed["CLMS"]
     slopes = {name: np.polyfit(np.log(SIZES[-3:]), np.log(timed[name][-3:]), 1)[0] for name in _TIMED}
     claims = [
-        Claim(
+        claim(
             "CMCC costs less than CAP and CRLS.",
             "less time at every M",
             f"their least multiple of CMCC's time: {listed(lead)}",
-            bool(min(lead.values()) > 1),
+            [above(at[name], at["CMCC"]) for at in levels for name in lead],
         ),
-        Claim(
+        claim(
             "CMCC costs almost the same as CLMS.",
             "at most 1.5 times its time, as the median over M",
             f"median {np.median(ratio):.2f} times; {ratio[0]:.2f} at M = {SIZES[0]}, {ratio[-1]:.2f} at {SIZES[-1]}",
-            bool(np.median(ratio) <= 1.5),
+            [above(np.log(1.5), excess[len(excess) // 2])],
         ),
-        Claim(
+        claim(
             "All four cost O(M²) a sample.",
             f"time grows no faster than M to the power 2.5 from M = {SIZES[-3]} up",
             f"powers: {listed(slopes)}; corrflow projects in O(MK), where the paper multiplies by P",
-            bool(max(slopes.values()) <= 2.5),
+            [above(levels[-3][name], levels[-1][name], -2.5 * np.log(SIZES[-1] / SIZES[-3])) for name in _TIMED],
         ),
     ]
     settings = [
@@ -117,7 +120,7 @@ def complexity(lab: Lab) -> Finding:
     return Finding(figure, rows, claims, settings)
 
 
-def _nanoseconds(M: int, rounds: int) -> dict[str, float]:
+def _nanoseconds(M: int, rounds: int) -> dict[str, Estimate]:
     rng, samples = np.random.default_rng(M), 2**18 // M
     constraint = dsp.Constraint(rng.standard_normal((M, K)), 1)
     x, d = (blocks.VectorSource(rng.standard_normal(shape)) for shape in ((samples, M), samples))
@@ -129,4 +132,5 @@ def _nanoseconds(M: int, rounds: int) -> dict[str, float]:
     for _ in range(rounds + 1):  # One more, since the first may compile.
         graph.reset()
         timings.append(graph.run(frame=samples).timings())
-    return {name: 1e9 * min(timing[name] for timing in timings) / samples for name in _TIMED}
+    taken = {name: np.array([1e9 * timing[name] / samples for timing in timings]) for name in _TIMED}
+    return {name: Estimate.of(t.min(), radius(t[1:].std(ddof=1), rounds)) for name, t in taken.items()}

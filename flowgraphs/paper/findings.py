@@ -2,25 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .verdicts import Claim
+
 MSD_LABEL = "MSD (dB)"
 STEADY_LABEL = "Steady-state MSD (dB)"
 CLOSE_DB = 0.5  # Theory "matches" simulation within this.
-
-
-class Claim(NamedTuple):
-    """A statement, the test that it was put to, the numbers found, and whether they pass."""
-
-    statement: str
-    test: str
-    measured: str
-    holds: bool
 
 
 @dataclass
@@ -41,10 +34,6 @@ def db(power: ArrayLike) -> NDArray[np.float64]:
 def listed(values: Mapping[Any, Any], form: str = "{:.1f}") -> str:
     """Such as "CLMS −9.7, CMCC −31.9"."""
     return ", ".join(f"{name} {form.format(value).replace('-', '−')}" for name, value in values.items())
-
-
-def rising(values: Iterable[float]) -> bool:
-    return bool((np.diff(list(values)) > 0).all())
 
 
 def rows_of(fixed: Mapping[str, Any], columns: Mapping[str, Any]) -> list[dict[str, Any]]:

@@ -8,11 +8,12 @@ from ...blocks.sinks.scopes.palette import ALGORITHMS, REFERENCE
 from ...dsp import noise, theory
 from ...workbench.montecarlo import Ensemble
 from ..comparison import STEADY
-from .findings import MSD_LABEL, STEADY_LABEL, Claim, Finding, db, legend, listed, panels, rising, rows_of, shades
+from .findings import MSD_LABEL, STEADY_LABEL, Finding, db, legend, listed, panels, rows_of, shades
 from .lab import Lab, Recipe, cmcc, curves, divergences, model, steady_db
-from .learning import STATISTICS, baselines, curve_rows, draw_curves, ends_lowest, lead
+from .learning import STATISTICS, baselines, curve_rows, draw_curves, ends_lowest, lead, leads
 from .matching import match
 from .steady import IMPULSIVE_NOISES
+from .verdicts import Claim, Estimate, above, claim, level_db, rising
 
 RUNS, SAMPLES = 500, 3000
 ANCHOR = cmcc(0.012, 2.0)
@@ -44,14 +45,14 @@ def convergence(lab: Lab) -> Finding:
         top.set_title(name)
         bottom.set_xlabel("Sample")
     legend(figure, axes[0, 0])
-    leads = {name: lead(ensemble, "mean") for name, ensemble in found.items()}
+    least = {name: lead(ensemble, "mean") for name, ensemble in found.items()}
     claims = [ends_lowest(ensemble, f"in {name} noise") for name, ensemble in found.items()]
     claims.append(
-        Claim(
+        claim(
             "CMCC's steady-state MSD is much lower in all four.",
             f"at least {SIGNIFICANT_DB} dB below the best of the others, in the mean",
-            f"its lead: {listed(leads)} dB",
-            min(leads.values()) >= SIGNIFICANT_DB,
+            f"its lead: {listed(least)} dB",
+            [margin for ensemble in found.values() for margin in leads(ensemble, "mean", SIGNIFICANT_DB)],
         )
     )
     rows = [row for name, ensemble in found.items() for row in curve_rows(ensemble, noise=name)]
@@ -62,13 +63,13 @@ def sigma_sweep(lab: Lab) -> Finding:
     filters = [cmcc(step, sigma, f"σ = {sigma:g}") for sigma, step in STEP_BY_SIGMA.items()]
     found = _in_mixture(lab, "sigma", filters)
     levels = steady_db(found, filters)
-    claim = Claim(
+    best = claim(
         "σ = 2 gives the lowest steady-state MSD; much narrower and much wider kernels do worse.",
         "the lowest mean of the five",
         f"{listed({f'{label}:': level for label, level in levels.items()})} dB",
-        min(levels, key=levels.__getitem__) == "σ = 2",
+        [above(level, levels["σ = 2"]) for label, level in levels.items() if label != "σ = 2"],
     )
-    return _curves(lab, found, [claim], f"The paper's steps: {', '.join(map(str, filters))}.")
+    return _curves(lab, found, [best], f"The paper's steps: {', '.join(map(str, filters))}.")
 
 
 def step_sweep(lab: Lab) -> Finding:
@@ -81,27 +82,29 @@ def step_sweep(lab: Lab) -> Finding:
     worst = max(float(db(found[f"η = {step:g} steady"].quantiles[1])) for step in STEPS)
     curve = {step: found[f"η = {step:g}"].mean for step in STEPS if step >= 0.5}
     growth = {
-        f"η = {step:g}:": float(db(mean[-STEADY:].mean() / mean[SAMPLES // 2 :][:STEADY].mean()))
+        f"η = {step:g}:": above(
+            levels[step], Estimate.of(db(mean[SAMPLES // 2 :][:STEADY].mean()), levels[step].radius)
+        )
         for step, mean in curve.items()
     }
     claims = [
-        Claim(
+        claim(
             "CMCC diverges at η ≥ 0.5, in the sense that it learns nothing.",
             f"the mean MSD ends above its start, {start:.1f} dB",
             f"{listed(large)} dB; the worst run of all ends at {worst:.1f} dB",
-            min(large.values()) > start,
+            [above(level, start) for level in large.values()],
         ),
-        Claim(
+        claim(
             "CMCC diverges at η ≥ 0.5, in the sense that its error keeps growing.",
             "the mean MSD rises by 1 dB or more over the second half of the run",
             f"{listed(growth, '{:+.1f}')} dB",
-            min(growth.values()) >= 1,
+            [above(rise, 1) for rise in growth.values()],
         ),
-        Claim(
+        claim(
             "Steps below the bound 2 / (2·λmax + tr Υ) are stable. The paper's bound is 0.278.",
             "the mean MSD ends below its start",
             f"the bound for our R and C is {bound:.3f}; {listed(safe)} dB",
-            max(safe.values()) < start,
+            [above(start, level) for level in safe.values()],
         ),
     ]
     return _curves(lab, found, claims, "σ = 2.")
@@ -110,7 +113,7 @@ def step_sweep(lab: Lab) -> Finding:
 def step_spread(lab: Lab) -> Finding:
     found, system = lab.once(_steps), model("sysid")
     runs = [found[f"η = {step:g} steady"] for step in STEPS]
-    mean, std = db([one.mean for one in runs]), db([one.std for one in runs])
+    mean, std = ([level_db(one, statistic) for one in runs] for statistic in ("mean", "std"))
     low, median, high = (db([one.quantiles[share] for one in runs]) for share in (0.1, 0.5, 0.9))
 
     figure, axes = panels(1, 1, (7, 4.2))
@@ -123,7 +126,7 @@ def step_spread(lab: Lab) -> Finding:
     panel.set(xlabel="Step η", ylabel=STEADY_LABEL)
     legend(figure, panel)
     claims = [
-        Claim(
+        claim(
             f"The {name} of the MSD grows with the step.",
             "at each step",
             f"{listed({f'η = {step:g}:': value for step, value in zip(STEPS, values, strict=True)})} dB",

@@ -18,11 +18,11 @@ from ...workbench.montecarlo.engine import Grid
 from ..beamforming import beamforming
 from ..comparison import STEADY
 from ..sysid import sysid
-from .findings import db
+from .verdicts import Estimate, level_db
 
 T = TypeVar("T")
 QUANTILES = (0.1, 0.9)
-EXPERIMENTS: dict[str, Callable[..., Flowgraph]] = {"sysid": sysid, "beamforming": beamforming}
+SCENARIOS: dict[str, Callable[..., Flowgraph]] = {"sysid": sysid, "beamforming": beamforming}
 
 
 class Recipe(NamedTuple):
@@ -43,7 +43,7 @@ def cmcc(step: float, sigma: float | str, label: str = "CMCC") -> Recipe:
 def build(scenario: str, record: str, *, filters: Sequence[Recipe], seed: int, **settings: Any) -> Flowgraph:
     """A scenario with these filters, and a sink "<label> record" for each one's "msd" or "weights"."""
     made = [blocks.FILTERS[r.kind](**r.keywords, on_divergence="mark").named(r.label) for r in filters]
-    graph = EXPERIMENTS[scenario](filters=made, seed=seed, scopes=False, **settings)
+    graph = SCENARIOS[scenario](filters=made, seed=seed, scopes=False, **settings)
     for block in made:
         output = graph[f"{block.name} MSD"] if record == "msd" else block["w"]
         graph.connect(output, blocks.VectorSink().named(f"{block.name} record"))
@@ -63,18 +63,18 @@ def curves(graph: Flowgraph) -> dict[str, Any]:
     return records(graph) | steady_states(graph)
 
 
-def steady_db(ensemble: Ensemble, filters: Sequence[Recipe], statistic: str = "mean") -> dict[str, float]:
+def steady_db(ensemble: Ensemble, filters: Sequence[Recipe], statistic: str = "mean") -> dict[str, Estimate]:
     """Each filter's steady-state MSD. Runs that overflowed make the mean infinite; they are not left out of it."""
     found = {recipe.label: ensemble[f"{recipe.label} steady"] for recipe in filters}
     return {
-        label: np.inf if statistic == "mean" and runs.diverged else float(db(getattr(runs, statistic)))
+        label: Estimate(np.inf) if statistic == "mean" and runs.diverged else level_db(runs, statistic)
         for label, runs in found.items()
     }
 
 
 def model(scenario: str) -> Any:
     """A scenario's controls, which know its R, constraint and optimum."""
-    return EXPERIMENTS[scenario](scopes=False).controls
+    return SCENARIOS[scenario](scopes=False).controls
 
 
 def divergences(ensembles: Sequence[Ensemble]) -> str:

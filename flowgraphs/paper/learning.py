@@ -9,8 +9,9 @@ import numpy as np
 
 from ...blocks.sinks.scopes.palette import colours
 from ...workbench.montecarlo import Ensemble
-from .findings import Claim, db, listed, rows_of
+from .findings import db, listed, rows_of
 from .lab import Recipe, steady_db
+from .verdicts import Claim, Estimate, above, claim
 
 STATISTICS = ("mean", "median")
 
@@ -39,18 +40,23 @@ def curve_rows(ensemble: Ensemble, **fixed: Any) -> list[dict[str, Any]]:
     return rows_of(fixed, {"sample": range(1, len(ensemble[labels[0]].mean) + 1), **columns})
 
 
-def lead(ensemble: Ensemble, statistic: str) -> float:
-    """By how many dB CMCC ends below the best of the others."""
+def leads(ensemble: Ensemble, statistic: str, by: float = 0.0) -> list[Estimate]:
+    """By how many dB more than `by` CMCC ends below each of the others."""
     levels = steady_db(ensemble, ensemble.settings["filters"], statistic)
     own = levels.pop("CMCC")
-    return min(levels.values()) - own
+    return [above(level, own, by) for level in levels.values()]
+
+
+def lead(ensemble: Ensemble, statistic: str) -> float:
+    """By how many dB CMCC ends below the best of the others."""
+    return min(leads(ensemble, statistic))
 
 
 def ends_lowest(ensemble: Ensemble, where: str) -> Claim:
     filters: Sequence[Recipe] = ensemble.settings["filters"]
-    return Claim(
+    return claim(
         f"CMCC ends below CLMS, CAP and CRLS {where}.",
         "in both the mean and the median of the runs",
         "; ".join(f"{s}: {listed(steady_db(ensemble, filters, s))} dB" for s in STATISTICS),
-        all(lead(ensemble, statistic) > 0 for statistic in STATISTICS),
+        [margin for statistic in STATISTICS for margin in leads(ensemble, statistic)],
     )

@@ -16,6 +16,7 @@ from . import beams, beyond, costs, identification, steady
 from .findings import Finding
 from .lab import Lab
 from .page import index_page
+from .verdicts import Claim, verdict
 
 EXPERIMENTS: dict[str, tuple[str, Callable[[Lab], Finding]]] = {
     "cost-surface": ("The correntropy cost surface", costs.cost_surface),
@@ -53,7 +54,8 @@ def reproduce_paper(
 
     Args:
         only: the experiments to run, by name; by default all.
-        runs: in place of the paper's 500 or 1000.
+        runs: in place of the paper's 500 or 1000. A claim that so many cannot settle is then "inconclusive" in its
+            `verdict`, and its `holds` is None.
         seed, workers, scheduler: as in `sweep`.
         progress: show progress bars, on a terminal.
         on_result: called with each experiment's name and result as it ends.
@@ -76,7 +78,7 @@ def reproduce_paper(
         title, experiment = EXPERIMENTS[name]
         finding = experiment(lab)
         _save(finding, folder, name)
-        claims = [claim._asdict() for claim in finding.claims]
+        claims = [_recorded(claim, strict=runs is not None) for claim in finding.claims]
         results[name] = {"title": title, "runs": runs, "seed": seed, "claims": claims, "settings": finding.settings}
         results = {key: results[key] for key in EXPERIMENTS if key in results}
         saved = {"format": FORMAT, "version": VERSION, "figures": results}
@@ -89,6 +91,14 @@ def reproduce_paper(
     with contextlib.suppress(OSError):  # It is absent, or holds another call's unfinished work.
         lab.folder.rmdir()
     return {name: results[name] for name in names}
+
+
+def _recorded(claim: Claim, strict: bool) -> dict[str, Any]:
+    """At the paper's own run counts, which are part of its claims, the measured numbers alone decide."""
+    record = claim._asdict()
+    if not record.pop("settled") and strict:
+        record["holds"] = None
+    return record | {"verdict": verdict(record)}
 
 
 def _earlier_results(folder: Path) -> dict[str, dict[str, Any]]:

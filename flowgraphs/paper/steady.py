@@ -6,12 +6,11 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ...blocks.sinks.scopes.palette import BLUE, REFERENCE, VERMILION
 from ...dsp import noise, theory
-from .findings import CLOSE_DB, STEADY_LABEL, Claim, Finding, db, legend, listed, panels, rising, rows_of
+from .findings import CLOSE_DB, STEADY_LABEL, Finding, db, legend, listed, panels, rows_of
 from .lab import Lab, cmcc, divergences, model, steady_db, steady_states
+from .verdicts import Claim, Estimate, above, claim, rising
 
 RUNS, SAMPLES = 500, 5000
 STEPS = (0.01, 0.02, 0.03, 0.05, 0.07, 0.1)
@@ -33,12 +32,19 @@ class _Series(NamedTuple):
 
     name: str
     sigma: float
-    simulated: Any
+    simulated: list[Estimate]
     paper: Any
     score: Any
 
-    def gap(self, formula: str) -> float:
-        return float(np.abs(getattr(self, formula) - self.simulated).max())
+    def gaps(self, formula: str) -> list[Estimate]:
+        pairs = zip(getattr(self, formula), self.simulated, strict=True)
+        return [Estimate.of(abs(predicted - level), level.radius) for predicted, level in pairs]
+
+    def gap(self, formula: str) -> Estimate:
+        return max(self.gaps(formula))
+
+    def matches(self, formula: str) -> list[Estimate]:
+        return [above(CLOSE_DB, gap) for gap in self.gaps(formula)]
 
 
 def theory_by_step(lab: Lab) -> Finding:
@@ -63,13 +69,13 @@ def theory_by_variance(lab: Lab) -> Finding:
 def theory_in_impulses(lab: Lab) -> Finding:
     series, note = _by_step(lab, "theory-impulsive", IMPULSIVE_NOISES)
     gap = series[0].gap("paper")
-    claim = Claim(
+    warned = claim(
         "The paper warns that its formula may be far off when the noise power is large.",
         f"more than {CLOSE_DB} dB from simulation in the mixture",
         f"up to {gap:.1f} dB off; in the other two the variance is infinite, and the formula undefined",
-        gap > CLOSE_DB,
+        [above(gap, CLOSE_DB)],
     )
-    return _finding(lab, series, "step", STEPS, [claim], note)
+    return _finding(lab, series, "step", STEPS, [warned], note)
 
 
 def _by_step(lab: Lab, title: str, noises: dict[str, tuple[noise.Law, float]]) -> tuple[list[_Series], str]:
@@ -85,7 +91,7 @@ def _by_step(lab: Lab, title: str, noises: dict[str, tuple[noise.Law, float]]) -
     return series, f"Noises: {', '.join(str(law) for law, _ in noises.values())}. {divergences(found)}"
 
 
-def _series(name: str, sigma: float, simulated: list[float], cases: list[tuple[noise.Law, float]]) -> _Series:
+def _series(name: str, sigma: float, simulated: list[Estimate], cases: list[tuple[noise.Law, float]]) -> _Series:
     system = model("sysid")
 
     def predicted(law: noise.Law, step: float, method: str) -> float:
@@ -94,25 +100,25 @@ def _series(name: str, sigma: float, simulated: list[float], cases: list[tuple[n
         return theory.steady_state_msd(system.covariance, system.constraint, system.w_true, law, step, sigma, method)
 
     paper, score = (db([predicted(*case, method) for case in cases]) for method in ("paper", "score"))
-    return _Series(name, sigma, np.array(simulated), paper, score)
+    return _Series(name, sigma, simulated, paper, score)
 
 
 def _rises(series: list[_Series], setting: str) -> Claim:
-    return Claim(
+    return claim(
         f"The steady-state MSD rises with the {setting}.",
         "at each point, in all three noises",
         f"rise from first to last: {listed({one.name: one.simulated[-1] - one.simulated[0] for one in series})} dB",
-        all(rising(one.simulated) for one in series),
+        [rise for one in series for rise in rising(one.simulated)],
     )
 
 
 def _paper_claims(series: list[_Series]) -> list[Claim]:
     return [
-        Claim(
+        claim(
             f"The paper's formula matches simulation in {one.name} noise.",
             f"within {CLOSE_DB} dB at every point",
             f"largest gap {one.gap('paper'):.2f} dB",
-            one.gap("paper") <= CLOSE_DB,
+            one.matches("paper"),
         )
         for one in series
     ]
@@ -133,11 +139,11 @@ def _finding(
     axes[0, 0].set_ylabel(STEADY_LABEL)
     legend(figure, axes[0, 0])
     gaps = {one.name: one.gap("score") for one in series}
-    score = Claim(
+    score = claim(
         "Beyond the paper: the score formula matches simulation.",
         f"within {CLOSE_DB} dB at every point",
         f"largest gaps: {listed(gaps, '{:.2f}')} dB",
-        max(gaps.values()) <= CLOSE_DB,
+        [margin for one in series for margin in one.matches("score")],
     )
     return Finding(
         figure, rows, [*claims, score], [f"{lab.count(RUNS)} runs of {SAMPLES} samples at each point.", note]

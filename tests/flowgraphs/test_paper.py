@@ -10,6 +10,9 @@ from corrflow.dsp import noise
 from corrflow.flowgraphs.paper import beams, identification, lab, matching, steady
 from corrflow.flowgraphs.paper.learning import baselines
 from corrflow.flowgraphs.paper.reproduce import EXPERIMENTS
+from corrflow.flowgraphs.paper.verdicts import above, level_db
+from corrflow.flowgraphs.paper.verdicts import claim as make_claim
+from corrflow.workbench.montecarlo import Statistics
 
 
 @pytest.fixture(scope="module")
@@ -68,10 +71,23 @@ def test_the_alpha_gamma_surface_is_whole(paper):
     assert np.isfinite(np.array([list(row.values()) for row in rows], float)).all()
 
 
-def test_the_page_says_what_does_not_reproduce(paper):
-    folder, results = paper
-    assert not verdict(results["theory-step"], "in Laplace noise")
-    assert "does not hold" in (folder / "index.html").read_text(encoding="utf-8")
+def test_few_runs_refute_a_far_miss_and_leave_a_close_claim_open(tmp_path):
+    result = flowgraphs.reproduce_paper(tmp_path, "theory-step", runs=20, workers=1)["theory-step"]
+    assert verdict(result, "in Laplace noise") is False and verdict(result, "score formula") is None
+    page = (tmp_path / "index.html").read_text(encoding="utf-8")
+    assert page.count(">does not hold<") == 1 and ">inconclusive<" in page
+
+
+@pytest.mark.parametrize("statistic", ["mean", "median", "std"])
+def test_a_verdict_from_twenty_runs_is_seldom_wrong_and_a_wide_margin_is_settled(statistic):
+    truth = 10 * np.log10({"mean": 8, "median": 7.669, "std": 8**0.5}[statistic])  # Of the gamma law of shape 8.
+    wrong, open_ = 0, 0
+    for runs in np.random.default_rng(0).gamma(8, size=(400, 20)):
+        found = Statistics(20, 0, runs.mean(), runs.std(ddof=1), {p: np.quantile(runs, p) for p in (0.1, 0.5, 0.9)})
+        close, wide = (make_claim("", "", "", [above(level_db(found, statistic), truth - by)]) for by in (0.01, 4))
+        wrong += close.settled and not close.holds
+        open_ += not (wide.settled and wide.holds)
+    assert wrong <= 0.05 * 400 and open_ <= 0.05 * 400
 
 
 def test_cmcc_wins_in_the_four_noises_at_matched_speeds(tmp_path):
