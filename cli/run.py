@@ -7,10 +7,11 @@ import contextlib
 import difflib
 import importlib.util
 import inspect
+import logging
 import re
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -69,11 +70,11 @@ def main(args: argparse.Namespace) -> None:
         return
     _check_outputs(args)
     launch = _Launch(args)
-    if args.target in SCENARIOS:
-        launch.take(SCENARIOS[args.target])
-    else:
-        # With --json, standard output holds the one object and nothing that the file prints.
-        with contextlib.redirect_stdout(sys.stderr if args.json else sys.stdout):
+    # With --json, standard output holds the one object and nothing that a user's file prints.
+    with contextlib.redirect_stdout(sys.stderr if args.json else sys.stdout), _saying_what_compiles():
+        if args.target in SCENARIOS:
+            launch.take(SCENARIOS[args.target])
+        else:
             _run_script(_script(args.target), launch)
     launch.report()
 
@@ -152,7 +153,9 @@ class _Launch:
     def report(self) -> None:
         args, graph = self.args, self.graph
         assert graph is not None
-        files = self._save(graph)
+        files = self._save(graph)  # First, since printing can fail.
+        if args.out and not scopes_of(graph):
+            warn("the graph has no scope, so only its diagram is saved; connect one, such as blocks.TimeScope()")
         if args.json:
             print_json(summarize(graph) | {"files": files})
         elif self.headless:
@@ -179,8 +182,6 @@ class _Launch:
     def _save(self, graph: Flowgraph) -> list[Path]:
         args, files, diagrams = self.args, [], [self.args.diagram] if self.args.diagram else []
         if args.out:
-            if not scopes_of(graph):
-                warn("the graph has no scope, so only its diagram is saved; connect one, such as blocks.TimeScope()")
             args.out.mkdir(parents=True, exist_ok=True)
             files += save_all_scopes(graph, args.out, args.size)
             diagrams.append(args.out / "diagram.png")
@@ -191,6 +192,20 @@ class _Launch:
         for path in diagrams:
             save_diagram(graph, path)
         return [*files, *diagrams, *([args.screenshot] if args.screenshot else [])]
+
+
+@contextlib.contextmanager
+def _saying_what_compiles() -> Iterator[None]:
+    log, handler = logging.getLogger("corrflow.compiling"), logging.StreamHandler(sys.stderr)
+    handler.setFormatter(logging.Formatter("corrflow: %(message)s (only this once)"))
+    level = log.level
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
 
 
 def _script(target: str) -> Script:

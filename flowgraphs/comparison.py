@@ -203,7 +203,4 @@ def _inherited(kind: type[AdaptiveFilter], defaults: Mapping[str, Mapping[str, A
 
 @functools.cache
 def _keywords(kind: type[AdaptiveFilter]) -> frozenset[str]:
-    """What the constructor takes by name."""
-    arguments = inspect.signature(kind.__init__).parameters
-    open_ended = any(argument.kind is argument.VAR_KEYWORD for argument in arguments.values())
-    return frozenset([*arguments, *(kind.parameters() if open_ended else ())])
+    return frozenset(inspect.signature(kind).parameters)

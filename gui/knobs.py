@@ -145,5 +145,6 @@ def _rank(owner: Tunable) -> tuple[bool, ...]:
     """Filters come first, the user's own and the robust ones foremost. Scopes and idle blocks come last."""
     parameters, adaptive = owner.parameters(), isinstance(owner, AdaptiveFilter)
     own = adaptive and not type(owner).__module__.startswith("corrflow.")
+    robust = isinstance(owner, AdaptiveFilter) and owner.is_robust()
     turnable = any(parameter.kind is not object for parameter in parameters.values())
-    return not adaptive, not own, "sigma" not in parameters, not turnable, isinstance(owner, Scope)
+    return not adaptive, not own, not robust, not turnable, isinstance(owner, Scope)

@@ -14,12 +14,8 @@ from .settings import format_value
 
 __all__ = ["summarize"]
 
-_HEADINGS = {
-    "msd_db": "MSD (dB)",
-    "sinr_db": "SINR (dB)",
-    "look_db": "look (dB)",
-    "interferers_db": "interferers (dB)",
-}
+_COUNTS = ("diverged", "skipped", "outliers", "weights")  # What every filter has, beside a graph's own figures.
+_ACRONYMS = {"msd", "sinr", "snr", "mse", "evm", "ber", "ser"}
 _MOST_WEIGHTS = 8  # In a table; more would not fit on a line.
 
 
@@ -30,8 +26,7 @@ def summarize(graph: Flowgraph) -> dict[str, Any]:
     """
     figures: dict[str, dict[str, Any]] = getattr(graph.controls, "figures", dict)()
     filters = {
-        block.name: figures.get(block.name, {})
-        | {name: getattr(block, name) for name in ("diverged", "skipped", "outliers", "weights")}
+        block.name: figures.get(block.name, {}) | {name: getattr(block, name) for name in _COUNTS}
         for block in graph.blocks
         if isinstance(block, blocks.AdaptiveFilter)
     }
@@ -54,12 +49,12 @@ def summary_text(summary: dict[str, Any]) -> str:
     controls = [f"{key}={text}" for key, text in summary["settings"].items() if "." not in key]
     parts = ["\n".join(filter(None, [f"{summary['name']}: {summary['samples']} samples", "  ".join(controls)]))]
     filters = summary["filters"]
-    columns = [key for key in _HEADINGS if any(key in figures for figures in filters.values())]
+    columns = list(dict.fromkeys(key for figures in filters.values() for key in figures if key not in _COUNTS))
     if filters:
-        rows = [["filter", *(_HEADINGS[key] for key in columns), "outliers", "" if columns else "weights"]]
+        rows = [["filter", *map(_heading, columns), "outliers", "" if columns else "weights"]]
         for name, figures in filters.items():
             last = "diverged" if figures["diverged"] else "" if columns else _weights(figures["weights"])
-            rows.append([name, *(_levels(figures.get(key)) for key in columns), str(figures["outliers"]), last])
+            rows.append([name, *(_cell(key, figures.get(key)) for key in columns), str(figures["outliers"]), last])
         parts.append(_table(rows))
     if not columns:
         readings = summary["readings"].items()
@@ -91,7 +86,15 @@ def scopes_of(graph: Flowgraph) -> list[blocks.Scope]:
     return [block for block in graph.blocks if isinstance(block, blocks.Scope)]
 
 
-def _levels(values: Any) -> str:
+def _heading(key: str) -> str:
+    """Such as "MSD (dB)" for msd_db."""
+    words = [word.upper() if word in _ACRONYMS else word for word in key.removesuffix("_db").split("_")]
+    return " ".join(words) + " (dB)" * key.endswith("_db")
+
+
+def _cell(key: str, values: Any) -> str:
+    if not key.endswith("_db"):
+        return "-" if values is None else f"{values:.3g}" if isinstance(values, float) else str(values)
     # Adding zero turns a rounded −0.0 into 0.0.
     levels = np.atleast_1d(np.asarray(values, float)).round(1) + 0.0
     return " ".join(f"{level:6.1f}" if np.isfinite(level) else "     -" for level in levels)

@@ -37,7 +37,7 @@ def half_times(lab: Lab, scenario: str, filters: Sequence[Recipe], noise: Any, s
 def match(lab: Lab, scenario: str, anchor: Recipe, others: Sequence[Recipe], noise: Any) -> tuple[list[Recipe], str]:
     """The others tuned to the anchor's speed, and a sentence with the half-times reached."""
     (target,) = half_times(lab, scenario, [anchor], noise)
-    robust = "sigma" in blocks.FILTERS[others[0].kind].parameters()
+    robust = blocks.FILTERS[others[0].kind].is_robust()
     tuned = list(others)
     for attempt in range(ROUNDS):
         times = half_times(lab, scenario, tuned, noise if robust else "none", math.ceil(2 * target))

@@ -132,6 +132,37 @@ def test_a_file_may_give_its_graph_in_any_usual_way(code, run):
     assert (result["samples"], result["readings"]) == (40, {"Readout": {"x": 15}})
 
 
+HUBER = f"{Path(__file__).resolve().parents[2] / 'examples' / 'own_filters.py'}:Huber"
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["--set", f"filters=cmcc,{HUBER}"],
+        ["--algorithm", "cmcc", "--method", HUBER],
+        ["--set", "filters=cmcc", "--algorithm", HUBER],
+    ],
+)
+def test_a_users_filter_runs_by_name_with_its_own_setting(words, run):
+    narrow, wide = (run("sysid", *words, "--set", f"Huber.limit={limit}")["filters"] for limit in (0.2, 100))
+    assert list(narrow) == ["CMCC", "Huber"]
+    assert narrow["Huber"]["msd_db"] < wide["Huber"]["msd_db"] - 15
+
+
+def test_an_algorithm_for_a_graph_with_no_such_argument_is_refused(refuse):
+    assert "argument filters" in refuse(write("graph = Flowgraph().CHAIN"), "--algorithm", "cmcc")
+
+
+def test_the_results_are_written_even_if_nothing_can_be_printed(monkeypatch):
+    class Closed:
+        def write(self, text):
+            raise OSError("the console has gone")
+
+    monkeypatch.setattr(sys, "stdout", Closed())
+    assert main(["run", write("graph = Flowgraph().CHAIN"), "--headless", "--out", "kept"]) != 0
+    assert Path("kept/readout.csv").exists()
+
+
 def test_a_file_that_runs_its_graph_runs_it_once_and_goes_on_with_the_result(capsys):
     Path("neighbour_of_mine.py").write_text("COUNT = 7")
     script = write("""

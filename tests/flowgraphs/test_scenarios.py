@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.linalg import null_space
 
-from corrflow import blocks, dsp, flowgraphs
+from corrflow import Parameter, blocks, dsp, flowgraphs
 from corrflow.flowgraphs import beamforming, summarize, sysid
 from corrflow.workbench.settings import apply_settings
 
@@ -224,6 +224,49 @@ def test_ready_made_filters_get_the_constraint_and_names_of_their_own():
     figures = graph.controls.figures()
     assert figures["CMCC"]["msd_db"] < figures["CMCC_2"]["msd_db"] - 10
     np.testing.assert_allclose(graph.controls.constraint.residual(graph["CMCC_2"].weights), 0, atol=1e-12)
+
+
+class Plain(blocks.CLMS):
+    """CMCC written again by a user."""
+
+    width = Parameter(2.0, above=0)
+
+    @staticmethod
+    def weighting(error, width):
+        return np.exp(-(error**2) / (2 * width**2))
+
+
+class Own(blocks.AdaptiveFilter):
+    """CLMS written again by a user."""
+
+    step = Parameter(0.02, above=0)
+
+    @staticmethod
+    def update(w, x, e, step):
+        w += step * np.conj(e) * x
+
+
+@pytest.mark.parametrize(("build", "step", "width"), [(sysid, 0.01, 2), (beamforming, 1e-4, 20)])
+def test_a_users_filters_run_as_classes_and_as_instances_and_equal_their_twins(build, step, width):
+    graph = build(filters=["clms", "cmcc", Plain, Own, Own(step=step)], step={"cmcc": step, "own": step})
+    graph.set("Plain.width", width)
+    graph.run(500)
+    for own, twin in (("Plain", "CMCC"), ("Own", "CLMS"), ("Own_2", "CLMS")):
+        np.testing.assert_allclose(graph[own].weights, graph[twin].weights, atol=1e-9)
+    curves = [
+        scope.picture().curves[:5] for scope in graph.blocks if len(scope.inputs) == 5 and scope.name != "Steady MSD"
+    ]
+    assert len({tuple(curve.colour for curve in five) for five in curves}) == 1
+    assert len({curve.colour for curve in curves[0]}) == 5
+
+
+def test_a_subclass_takes_the_scenarios_tuning_unless_it_declares_its_own():
+    class Slow(blocks.CLMS):
+        step = Parameter(0.001)
+
+    graph = sysid(filters=[Plain, Slow, Own], scopes=False)
+    assert [f.step for f in graph.controls.filters] == [0.01, 0.001, 0.02]
+    assert sysid(filters=Own, step=0.5, sigma=3)["Own"].step == 0.5
 
 
 @pytest.mark.parametrize(
