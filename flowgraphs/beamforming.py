@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .. import blocks, dsp
-from ..blocks.noise.disturbance import Disturbance
 from ..blocks.sinks.scopes.palette import REFERENCE, WINE
 from ..blocks.sinks.scopes.picture import Marker, decibels
 from ..dsp.checks import frozen, number, vector
@@ -35,7 +34,7 @@ ABOUT = (
     "Drag an interferer's dot or press Fire impulse, and see which beam holds its nulls."
 )
 CONSTRAINTS = ("symmetric", "look", "printed")
-# The paper gives sigma, order and forgetting. The rest make the filters start at about one speed.
+# The paper gives sigma, order and forgetting. The rest give the filters roughly one initial speed.
 TUNING: dict[str, dict[str, float]] = {
     "clms": {"step": 1e-4},
     "cap": {"step": 0.005, "order": 4},
@@ -51,6 +50,7 @@ def beamforming(
     filters: Filters = PAPER_FILTERS,
     noise: dsp.noise.Law | str = "alpha-stable",
     impulses: str = "d",
+    repair: bool = True,
     step: Tuning = None,
     sigma: Tuning = None,
     order: Tuning = None,
@@ -71,7 +71,7 @@ def beamforming(
 
     Args:
         filters: names ("cmcc", "all", "mine.py:Huber"), classes or ready-made filters. Each is given the constraint.
-        noise, impulses, look, interferers: where the controls start. Directions are in degrees from broadside.
+        noise, impulses, repair, look, interferers: where the controls start. Directions are in degrees from broadside.
         step, sigma, order, forgetting, delta: in place of `TUNING`: one value, or a dictionary by filter name.
         snr, inr: the wanted signal and each interferer, in dB over one sensor's own Gaussian noise.
         sensors, spacing: the array, in wavelengths.
@@ -80,7 +80,7 @@ def beamforming(
         dtype, seed, scopes: the samples' precision, the seed of the signals and the noise, and whether there are plots.
     """
     controls = BeamformingControls.of(
-        sensors, spacing, constraint, interferers, snr, inr, noise=noise, impulses=impulses, look=look
+        sensors, spacing, constraint, interferers, snr, inr, noise=noise, impulses=impulses, repair=repair, look=look
     )
     graph = Flowgraph("beamforming", controls)
     graph.pace, graph.about = 600, ABOUT
@@ -92,8 +92,10 @@ def beamforming(
     thermal = blocks.NoiseSource(dsp.noise.Gaussian(1), sensors, dtype, thermal_seed).named("Thermal")
     v = controls.link(blocks.NoiseSource(dtype=dtype, seed=v_seed).named("Noise"), law="noise")
     x = blocks.Add().named("Sensors")
-    noisy = controls.disturbance = controls.link(Disturbance(), target="impulses")
+    noisy = controls.disturbance = controls.link(blocks.Disturbance(), target="impulses")
     graph.connect(signals, steer, x[0]).connect(thermal, x[1]).connect(x, noisy["x"]).connect(v, noisy["v"])
+    repaired = controls.link(blocks.Repair(batch=max(32, 4 * sensors), wait=False), enabled="repairing")
+    graph.connect(noisy["x"], repaired)
 
     adaptive = make_filters(filters, TUNING, step=step, sigma=sigma, order=order, forgetting=forgetting, delta=delta)
     steady = blocks.Readout(adaptive, samples=STEADY, db=True, title="Weight error now").named("Steady MSD")
@@ -101,7 +103,8 @@ def beamforming(
     for f in adaptive:
         controls.link(f, constraint="constraint")
         msd = controls.follow(blocks.MSD(controls.optimum).named(f"{f.name} MSD"), reference="optimum")
-        graph.connect(noisy["x"], f["x"]).connect(noisy["d"], f["d"]).connect(f["w"], msd, steady[f.name])
+        graph.connect(repaired if f.is_robust() else noisy["x"], f["x"]).connect(noisy["d"], f["d"])
+        graph.connect(f["w"], msd, steady[f.name])
 
     if scopes:
         # The large picture has the pair that differs by nothing but the kernel, and the user's own filters.
@@ -115,7 +118,7 @@ def beamforming(
             graph, controls.link(polar, optimum="optimum", markers="markers", caption="mirror"), [f["w"] for f in few]
         )
         watch(graph, controls.link(straight, optimum="optimum", markers="markers"), [f["w"] for f in adaptive])
-        watch(graph, learning, [graph[f"{f.name} MSD"] for f in adaptive])
+        watch(graph, controls.link(learning, caption="repair_note"), [graph[f"{f.name} MSD"] for f in adaptive])
         graph.connect(noisy["v"], blocks.Magnitude(), strikes)
     return graph
 
@@ -186,7 +189,7 @@ class BeamformingControls(Controls):
         return figures
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _blank, (len(self.directions) - 1,), self.__getstate__()
+        return _blank, (len(self.directions) - 1,), self.__getstate__() | {"_recipe": ()}
 
 
 def _blank(interferers: int) -> Any:

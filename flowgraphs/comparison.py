@@ -10,8 +10,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from .. import blocks
-from ..blocks import AdaptiveFilter
-from ..blocks.noise.disturbance import Disturbance
+from ..blocks import AdaptiveFilter, Disturbance
 from ..dsp import noise
 from ..runtime import Block, Flowgraph, Frame, Parameter, Tunable, action
 from ..runtime.stream import whole
@@ -103,12 +102,27 @@ class Controls(LinkedControls):
         choices={"d": "the desired signal", "sensors": "the sensors"},
         label="Noise strikes",
     )
+    repair = Parameter(
+        True,
+        "While the noise strikes the sensors, the robust filters get x through a Repair block.",
+        label="Repair struck sensors",
+    )
     impulse_size = impulse_parameter(200.0)
 
     optimum: Frame
     filters: Sequence[AdaptiveFilter] = ()
     steady: blocks.Readout
     disturbance: Disturbance
+
+    @property
+    def repairing(self) -> bool:
+        return self.repair and self.impulses == "sensors"
+
+    @property
+    def repair_note(self) -> str:
+        """Says which filters have this help, as the comparison is then not of the update rules alone."""
+        names = ", ".join(f.name for f in self.filters if f.is_robust())
+        return f"Struck samples are repaired for {names} only." if self.repairing and names else ""
 
     @action
     def fire_impulse(self) -> None:

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .. import blocks, dsp
-from ..blocks.noise.disturbance import Disturbance
 from ..dsp.checks import frozen, vector
 from ..runtime import Flowgraph, Parameter, action
 from ..runtime.stream import whole
@@ -21,7 +20,7 @@ ABOUT = (
 )
 PAPER_WEIGHTS = (0.332, -0.040, -0.094, 0.717, -0.652, -0.072, 0.580)
 PAPER_DRAW = 30  # The paper does not publish R and C. This is the first draw whose step bound is the paper's 0.278.
-# The paper gives sigma, order, forgetting and CMCC's step. The rest make the filters start at about one speed.
+# The paper gives sigma, order, forgetting and CMCC's step. The rest give the filters roughly one initial speed.
 TUNING: dict[str, dict[str, float]] = {
     "clms": {"step": 0.01},
     "cap": {"step": 0.013, "order": 4},
@@ -37,6 +36,7 @@ def sysid(
     filters: Filters = PAPER_FILTERS,
     noise: dsp.noise.Law | str = "mixture",
     impulses: str = "d",
+    repair: bool = True,
     step: Tuning = None,
     sigma: Tuning = None,
     order: Tuning = None,
@@ -55,13 +55,13 @@ def sysid(
 
     Args:
         filters: names ("cmcc", "all", "mine.py:Huber"), classes or ready-made filters. Each is given the constraint.
-        noise, impulses, system, mismatch: where the controls of these names start.
+        noise, impulses, repair, system, mismatch: where the controls of these names start.
         step, sigma, order, forgetting, delta: in place of `TUNING`: one value, or a dictionary by filter name.
         weights, constraints, draw: the unknown system w*, the columns of C, and the seed of C and the covariance R.
         dtype, seed, scopes: the samples' type, the seed of the input and the noise, and whether there are plots.
     """
     controls = SysidControls(
-        weights, constraints, draw, noise=noise, impulses=impulses, system=system, mismatch=mismatch
+        weights, constraints, draw, noise=noise, impulses=impulses, repair=repair, system=system, mismatch=mismatch
     )
     graph = Flowgraph("sysid", controls)
     graph.pace, graph.about = 500, ABOUT
@@ -70,8 +70,10 @@ def sysid(
     x = blocks.GaussianSource(controls.covariance, dtype, x_seed).named("Input")
     v = controls.link(blocks.NoiseSource(dtype=dtype, seed=v_seed).named("Noise"), law="noise")
     unknown = controls.follow(blocks.Combine(controls.w_true).named("System"), weights="w_true")
-    noisy = controls.disturbance = controls.link(Disturbance(), target="impulses")
+    noisy = controls.disturbance = controls.link(blocks.Disturbance(), target="impulses")
     graph.connect(x, noisy["x"]).connect(x, unknown, noisy["d"]).connect(v, noisy["v"])
+    repaired = controls.link(blocks.Repair(3, batch=max(32, 4 * len(controls.w_true)), wait=False), enabled="repairing")
+    graph.connect(noisy["x"], repaired)
 
     adaptive = make_filters(filters, TUNING, step=step, sigma=sigma, order=order, forgetting=forgetting, delta=delta)
     steady = blocks.Readout(adaptive, samples=STEADY, db=True, title="Weight error now").named("Steady MSD")
@@ -79,12 +81,13 @@ def sysid(
     for f in adaptive:
         controls.link(f, constraint="constraint")
         msd = controls.follow(blocks.MSD(controls.optimum).named(f"{f.name} MSD"), reference="optimum")
-        graph.connect(noisy["x"], f["x"]).connect(noisy["d"], f["d"]).connect(f["w"], msd, steady[f.name])
+        graph.connect(repaired if f.is_robust() else noisy["x"], f["x"]).connect(noisy["d"], f["d"])
+        graph.connect(f["w"], msd, steady[f.name])
 
     if scopes:
         learning = blocks.LearningCurve(adaptive, title="Weight error", label="Squared error").named("Learning")
         learned = controls.link(blocks.WeightScope(adaptive).named("Weights"), reference="w_true")
-        watch(graph, learning, [graph[f"{f.name} MSD"] for f in adaptive])
+        watch(graph, controls.link(learning, caption="repair_note"), [graph[f"{f.name} MSD"] for f in adaptive])
         watch(graph, learned, [f["w"] for f in adaptive])
         graph.connect(noisy["v"], blocks.TimeScope("noise", samples=3000, title="The noise").named("Impulses"))
     return graph

@@ -1,15 +1,18 @@
 import copy
+import importlib
 import pickle
 
 import numpy as np
 import pytest
 from scipy.linalg import null_space
 
-from corrflow import Parameter, blocks, dsp, flowgraphs
+from corrflow import Parameter, blocks, dsp
 from corrflow.flowgraphs import beamforming, summarize, sysid
+from corrflow.flowgraphs.paper.lab import Lab, Recipe
+from corrflow.flowgraphs.paper.matching import half_times
 from corrflow.workbench.settings import apply_settings
 
-SCENARIOS = pytest.mark.parametrize("build", flowgraphs.SCENARIOS.values(), ids=flowgraphs.SCENARIOS)
+SCENARIOS = pytest.mark.parametrize("build", [sysid, beamforming], ids=["sysid", "beamforming"])
 PAIR = ("clms", "cmcc")
 
 
@@ -41,6 +44,17 @@ def test_cmcc_ends_15_db_below_clms_in_the_mixture_noise():
     assert min(ends, key=ends.get) == "CMCC"
 
 
+@SCENARIOS
+def test_with_struck_sensors_cmcc_leads_because_of_the_repair_and_the_picture_says_so(build):
+    repaired, bare = (medians(build, 7, msd, impulses="sensors", repair=repair) for repair in (True, False))
+    assert repaired["CMCC"] < min(repaired[name] for name in ("CLMS", "CAP", "CRLS")) - 3
+    assert repaired["CAP"] == bare["CAP"] and bare["CMCC"] > repaired["CMCC"] + 6
+    graph = build()
+    assert not graph["Learning"].picture().caption
+    graph.set("impulses", "sensors")
+    assert "repaired for CMCC only" in graph["Learning"].picture().caption
+
+
 def test_cmcc_keeps_the_look_direction_and_puts_every_interferer_below_minus_20_db():
     look, *interferers = medians(beamforming, 31, lambda f: gains(f["weights"], [0, -25, 30, 60]))["CMCC"]
     assert look == pytest.approx(0, abs=1e-9)
@@ -57,11 +71,12 @@ def test_in_the_first_five_seconds_the_clms_beam_loses_its_nulls_while_the_cmcc_
     assert cmcc.max() < -18
 
 
-@SCENARIOS
-def test_the_filters_start_at_about_one_speed(build):
-    early = medians(build, 15, msd, samples=50, filters="all", noise="none")
-    assert len(early) == 6
-    assert np.ptp(list(early.values())) < 1
+@pytest.mark.parametrize("name", ["sysid", "beamforming"])
+def test_the_filters_have_roughly_one_initial_speed(name, tmp_path):
+    tuning = importlib.import_module(f"corrflow.flowgraphs.{name}").TUNING
+    filters = [Recipe(kind, kind, keywords) for kind, keywords in tuning.items()]
+    times = half_times(Lab(tmp_path, 15, 0, False, {"workers": 1}), name, filters, "none", 600)
+    assert len(times) == 6 and max(times) < 2.2 * min(times)
 
 
 @SCENARIOS

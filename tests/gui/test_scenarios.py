@@ -63,7 +63,7 @@ def test_one_impulse_shatters_clms_and_spares_cmcc(qtbot, open_window):
 
 def test_the_impulses_can_be_moved_to_the_sensors(qtbot, open_window):
     graph = flowgraphs.beamforming(filters=PAIR)
-    inputs = {link.target.key: link.source for link in graph.links if link.target.block is graph["CMCC"]}
+    inputs = {link.target.key: link.source for link in graph.links if link.target.block is graph["CLMS"]}
     x, d = (graph.attach(inputs[port], blocks.VectorSink()) for port in "xd")
     window = open_window(graph)
     advance(qtbot, window, 2000)

@@ -49,7 +49,7 @@ class Scope(Sink):
         x, or as `inputs` says: any type ->
 
     Example:
-        >>> from corrflow.blocks.scopes.picture import Picture, Reading
+        >>> from corrflow.blocks.sinks.scopes.picture import Picture, Reading
         >>> class Peak(Scope):
         ...     def draw(self):
         ...         return Picture(self.title, readings=(Reading("peak", abs(self.newest()["x"]).max(initial=0)),))

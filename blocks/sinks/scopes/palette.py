@@ -12,6 +12,7 @@ INDIGO, OLIVE, WINE, TEAL = "#332288", "#999933", "#882255", "#44AA99"
 REFERENCE = "#555555"  # True weights, optima, theory and markers.
 
 ALGORITHMS = {"CMCC": BLUE, "CLMS": VERMILION, "CRMCC": GREEN, "CRLS": PURPLE, "CAP": ORANGE, "CAPMCC": SKY}
+_UNCONSTRAINED = {"LMS": "CLMS", "MCC": "CMCC", "RLS": "CRLS"}
 # Other curves begin with four of Paul Tol's muted colours, so that they do not pass for an algorithm.
 CYCLE = (INDIGO, OLIVE, WINE, TEAL, *ALGORITHMS.values())
 
@@ -19,7 +20,8 @@ CYCLE = (INDIGO, OLIVE, WINE, TEAL, *ALGORITHMS.values())
 @functools.lru_cache(maxsize=256)
 def algorithm_colour(name: str) -> str | None:
     """The colour of the first algorithm that is a word of `name`, as in "CMCC error"."""
-    return next((ALGORITHMS[word] for word in re.findall("[A-Z]+", name.upper()) if word in ALGORITHMS), None)
+    words = [_UNCONSTRAINED.get(word, word) for word in re.findall("[A-Z]+", name.upper())]
+    return next((ALGORITHMS[word] for word in words if word in ALGORITHMS), None)
 
 
 def colours(names: Sequence[str]) -> list[str]:

@@ -1,6 +1,6 @@
 import numpy as np
 
-from corrflow.blocks.noise.disturbance import Disturbance
+from corrflow.blocks import Disturbance
 from jig import Case, signal
 
 x, v, d = signal(channels=3), signal(dtype=np.complex128, seed=1), signal(seed=2)
