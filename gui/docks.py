@@ -76,7 +76,8 @@ class Card(QDockWidget):
     closed = Signal()
 
     def __init__(self, title: str) -> None:
-        super().__init__(title.replace("&", "&&"))
+        # Qt makes a tab's tooltip of this title. A space of no width keeps it from finding markup there.
+        super().__init__(title.replace("&", "&&\u200b").replace("<", "<\u200b"))
         self.bar = QWidget()
         self.bar.setObjectName("titlebar")
         self.heading = _Title(title)
@@ -148,7 +149,7 @@ class ScopeCard(Card):
 
     def refresh(self, settled: bool, force: bool = False) -> None:
         """Draw the scope's picture, if it can be seen and may differ. `settled` says that the graph is at rest."""
-        now, shown = time.monotonic(), self.scope.shown
+        now, shown = time.monotonic(), self.scope.samples_shown
         glance, fresh = force or now >= self._glanced + _GLANCE, shown != self.shown
         if not force and (not (glance or fresh) or self.visibleRegion().isEmpty()):
             return

@@ -41,13 +41,13 @@ class Moment:
         with self._lock:
             held, self._over = self.held.is_set() and not self._over, True
         for scope in self._scopes if held else ():
-            scope.release()
+            scope.release_picture()
 
     def _hold(self) -> None:
         with self._lock:
             if self._over:
                 return
             for scope in self._scopes:
-                scope.hold()
+                scope.hold_picture()
             self.held.set()
         self._arrived()

@@ -5,6 +5,7 @@ import time
 import numpy as np
 import pytest
 from PySide6.QtCore import Qt
+from PySide6.QtGui import Qt as GuiQt
 from PySide6.QtGui import QTextDocument
 from PySide6.QtWidgets import QAbstractButton, QLabel, QWidget
 
@@ -103,9 +104,9 @@ def test_a_failure_in_a_frame_that_waited_still_fails_the_graph():
 
     graph = Flowgraph().connect(blocks.VectorSource(np.arange(9.0), repeat=True), picky := Picky())
     graph.start(paused=True).step(1)
-    picky.hold()
+    picky.hold_picture()
     graph.step(1)
-    picky.release()
+    picky.release_picture()
     graph.stop()
     assert "late" in str(graph.error)
 
@@ -154,7 +155,8 @@ def test_users_words_are_never_taken_for_markup(qtbot, open_window):
         return document.toPlainText()
 
     shown = [as_shown(label.text(), label.textFormat()) for label in window.findChildren(QLabel)]
-    shown += [as_shown(item.toolTip()) for item in (*window.findChildren(QWidget), *window.diagram.scene().items())]
+    shown += [as_shown(item.toolTip()) for item in window.findChildren(QWidget)]
+    assert not any(GuiQt.mightBeRichText(card.windowTitle()) for card in window.scopes)  # A tab's tooltip.
     theirs = [text for text in shown if "y" in text.replace("(", " ").replace(")", " ").replace(".", " ").split()]
     assert len(theirs) >= 12 and all(tags in text for text in theirs), theirs
 

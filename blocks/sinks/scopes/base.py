@@ -61,9 +61,9 @@ class Scope(Sink):
     heading: ClassVar[str] = ""  # The title, unless one is given or the block is renamed.
     markers: Sequence[Marker] = ()
     caption = ""
-    _held = False
-    _late: tuple[_Arrival, ...] = ()
-    _marks: tuple[tuple[int, str], ...] = ()  # The newest tags with the key "mark": the sample, and the label.
+    _picture_held = False
+    _late_frames: tuple[_Arrival, ...] = ()
+    _tagged_marks: tuple[tuple[int, str], ...] = ()  # The newest tags with the key "mark": the sample, and the label.
 
     def __init__(self, inputs: Inputs = 1, *, title: str = "", samples: int = 1) -> None:
         self.inputs = _port_names(inputs)
@@ -88,43 +88,43 @@ class Scope(Sink):
         return next((stream.rate for stream in (*self.input_streams, *self._streams) if stream and stream.rate), None)
 
     @property
-    def shown(self) -> int:
+    def samples_shown(self) -> int:
         """How many samples the picture covers. It is behind `position` only while the scope is held."""
         with self.guard:
-            return self._late[0].position if self._late else self.position
+            return self._late_frames[0].position if self._late_frames else self.position
 
     def setup(self, *streams: Stream) -> None:
         with self.guard:
             self.clear(*streams)
-            self._streams, self._late, self._marks = streams, (), ()
+            self._streams, self._late_frames, self._tagged_marks = streams, (), ()
 
     def work(self, *frames: Frame) -> None:
         with self.guard:
-            if self._held or self._late:
-                self._late += (_Arrival(self.position, self.tags, frames),)
-                if not self._held or len(self._late) > _MOST_LATE:
-                    self._catch_up()
+            if self._picture_held or self._late_frames:
+                self._late_frames += (_Arrival(self.position, self.tags, frames),)
+                if not self._picture_held or len(self._late_frames) > _MOST_LATE:
+                    self._keep_late_frames()
             else:
-                self._take(frames)
+                self._keep_with_marks(frames)
 
     def close(self) -> None:
         with self.guard:
-            self._held = False
-            self._catch_up()
+            self._picture_held = False
+            self._keep_late_frames()
 
-    def hold(self) -> None:
-        """Keep the picture as it is until `release`. The stream goes on, and its frames wait for `keep`."""
+    def hold_picture(self) -> None:
+        """Keep the picture as it is until `release_picture`. The stream goes on, and its frames wait for `keep`."""
         with self.guard:
-            self._catch_up()
-            self._held = True
+            self._keep_late_frames()
+            self._picture_held = True
 
-    def release(self) -> None:
-        """Take in the frames that came since `hold`."""
+    def release_picture(self) -> None:
+        """Take in the frames that came since `hold_picture`."""
 
         def catch_up() -> None:
-            self._held = False
+            self._picture_held = False
             with contextlib.suppress(Exception):  # The frame stays, so the graph meets the same error and reports it.
-                self._catch_up()
+                self._keep_late_frames()
 
         self._between_frames(catch_up)
 
@@ -167,28 +167,28 @@ class Scope(Sink):
         """The picture, for a notebook."""
         return png_of([self.picture()])
 
-    def _take(self, frames: tuple[Frame, ...]) -> None:
+    def _keep_with_marks(self, frames: tuple[Frame, ...]) -> None:
         self.keep(*frames)
         for tag in self.tags:
             if tag.key == "mark":
                 # After a reset of this block alone, the stream's count is ahead of its own.
                 mark = min(tag.offset, self.position + len(frames[0]) - 1), str(tag.value or "")
-                self._marks = (*self._marks, mark)[-_MOST_MARKS:]
+                self._tagged_marks = (*self._tagged_marks, mark)[-_MOST_MARKS:]
 
-    def _catch_up(self) -> None:
+    def _keep_late_frames(self) -> None:
         """Give `keep` the frames that have waited, each with the position and the tags that it came with."""
         present = self._position, self._tags
         try:
-            while self._late:
-                self._position, self._tags, frames = self._late[0]
-                self._take(frames)
-                self._late = self._late[1:]
+            while self._late_frames:
+                self._position, self._tags, frames = self._late_frames[0]
+                self._keep_with_marks(frames)
+                self._late_frames = self._late_frames[1:]
         finally:
             self._position, self._tags = present
 
     def _marked(self, first: float, factor: float) -> tuple[Marker, ...]:
         """The marks from this sample on, for a time axis. Only the newest is labelled, as they may lie close."""
-        marks = [mark for mark in self._marks if mark[0] >= first]
+        marks = [mark for mark in self._tagged_marks if mark[0] >= first]
         return tuple(
             Marker(label if (at, label) == marks[-1] else "", at * factor, WINE, faint=True) for at, label in marks
         )
