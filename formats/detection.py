@@ -81,6 +81,11 @@ def open_reader(path: Path, options: Options) -> Reader:
         return TableReader(path, options, encoding)
     if options.raw and not (kind := SampleType.named(options.raw)):
         raise ValueError(f"raw must be a sample type such as cf32, f32, ci16, cu8 or i16_be, not {options.raw!r}")
+    if kind is None and suffix in (".csv", ".tsv", ".lvm"):
+        raise ValueError(
+            f"{path}: it has bytes that are not text, as a logger leaves after a power cut; mend it, or to see their "
+            f"line name its encoding, as in {option('encoding', 'utf-8')}"
+        )
     if kind is None:
         raise ValueError(
             f"{path}: it is neither text nor in a known format; if it holds raw samples, give their type, as in "

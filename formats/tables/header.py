@@ -43,8 +43,8 @@ class Header:
 
 def read_header(lines: Sequence[tuple[int, str]], delimiter: str, filled: Sequence[bool], margins: Margins) -> Header:
     """`filled` tells which cells of a row of samples hold something."""
-    width, end = len(filled), len(filled) - filled[::-1].index(True)
-    header, used = Header([""] * width, [""] * width), end - filled.index(True)
+    width, full = len(filled), {index for index, there in enumerate(filled) if there}
+    header, used = Header([""] * width, [""] * width), len(full)
     rows = {place: _cells(line, delimiter) for place, line in lines}
     firsts = (split(line, delimiter)[:1] for _, line in lines if not is_comment(line))
     header.labels = {c for (c,) in filter(None, firsts) if not (is_number(c) or is_stamp(c) or c.lower() in MISSING)}
@@ -52,13 +52,13 @@ def read_header(lines: Sequence[tuple[int, str]], delimiter: str, filled: Sequen
     found = {place: take_settings(header.stated, cells) for place, cells in rows.items()}
     for (upper, names), (lower, values) in itertools.pairwise(rows.items()):
         for index, (name, value) in enumerate(zip(names, values, strict=False)):
-            if index >= end and is_number(value) and header.stated.take(name, value):
+            if index not in full and is_number(value) and header.stated.take(name, value):
                 found[upper] = found[lower] = index
     for note in margins.notes:
         take_settings(header.stated, note)
     plain, commented = [], []
     for place, line in lines:
-        if (column := found[place]) is not None and column < end:
+        if found[place] == 0 or found[place] in full:
             continue
         if not is_comment(line) or (delimiter != BLANKS and line.startswith(f"#{delimiter}")):
             plain.append((place, line))
@@ -66,13 +66,14 @@ def read_header(lines: Sequence[tuple[int, str]], delimiter: str, filled: Sequen
             commented.append((place, _COMMENT_MARK.sub("", line)))
 
     def cut(place: int, line: str) -> list[str]:
-        return margins.cleared(split(line, delimiter))[: None if found[place] is None else end]
+        cells = margins.cleared(split(line, delimiter))
+        return cells if found[place] is None else [cell * (index in full) for index, cell in enumerate(cells)]
 
     # NumPy and gnuplot put the names in the last comment.
     for candidates in (plain, commented[-2:]):
         fits = [(place, _names(line, cut(place, line), delimiter, width, used)) for place, line in candidates]
-        while fits and not fits[-1][1]:
-            fits.pop()
+        while fits and not fits[-1][1] and sum(map(_is_word, rows[fits[-1][0]])) < max(used, 2):
+            fits.pop()  # A rule or a title between the names and the samples.
         # Only lines that touch belong together, so that a block of settings further up gives no names.
         named = [(place, row) for place, row in itertools.takewhile(lambda fit: fit[1], fits[::-1]) if row][2::-1]
         if not named:
@@ -98,6 +99,10 @@ def take_settings(stated: Stated, cells: Sequence[str]) -> int | None:
         if value and meaning_of(name) and (stated.take(name, value, unit) or stated.take(name, value)):
             found.append(index)
     return min(found, default=None)
+
+
+def _is_word(cell: str) -> bool:
+    return any(map(str.isalpha, cell)) and not is_number(cell)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -207,7 +207,8 @@ def _is_plain_data(cells: Sequence[str], layout: Layout) -> bool:
 
 def _is_damaged(cells: Sequence[str], layout: Layout, above: Lines) -> bool:
     """Whether the line above the samples is a faulty sample, which must not pass as a title."""
-    values = [cell for cell, kind in zip(cells, layout.kinds, strict=False) if kind != TEXT and cell]
+    columns = zip(cells, layout.kinds, layout.filled, strict=False)
+    values = [cell for cell, kind, there in columns if kind != TEXT and there and cell]
     numbers = [cell for cell in values if is_number(cell)]
     if values and all(cell.lower() in MISSING - {"-", "--"} for cell in values):
         return True
@@ -218,7 +219,8 @@ def _is_damaged(cells: Sequence[str], layout: Layout, above: Lines) -> bool:
     if all(_ALMOST_A_NUMBER.match(cell) for cell in values):
         return len(cells) > 1 or bool(above) or not numbers[0].isdigit()  # A lone count of rows is a title.
     named = bool(above) and len(names := split(above[-1][1], layout.delimiter)) == len(cells) == len(layout.kinds)
-    return named and all(names) and not any(map(is_number, names)) and not are_ordinals(numbers)
+    numbered = are_ordinals(numbers) and not any(re.search(r"\d[.,]\d", cell) for cell in values)
+    return named and all(names) and not any(map(is_number, names)) and not numbered
 
 
 def _is_one_column(layout: Layout, body: Lines) -> bool:

@@ -7,10 +7,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from ..reader import fold
 from .cells import MISSING, is_number
 
 Rows = Sequence[Sequence[str]]
-REMARKS = re.compile(r"(comment|remark|note|annotation|marker|event|kommentar)s?", re.IGNORECASE)
+_REMARKS = re.compile(r"(comment|remark|note|annotation|marker|event|kommentar)s?\W*")
 
 
 @dataclass
@@ -45,7 +46,7 @@ def find_margins(rows: Rows, above: Rows, filled: Sequence[bool]) -> Margins:
     for (used, run), (_, following) in zip(runs, [*runs[1:], (True, [])], strict=True):
         if used:
             continue
-        margins.columns |= {i for i in run for cells in above if i < len(cells) and REMARKS.fullmatch(cells[i])}
+        margins.columns |= {i for i in run for cells in above if i < len(cells) and _REMARKS.fullmatch(fold(cells[i]))}
         notes = [note for cells in rows if (note := list(filter(None, cells[run[0] : run[-1] + 1])))]
         labelled = not any(is_number(note[0]) or note[0].lower() in MISSING for note in notes)
         if labelled and any(len(note) > 1 for note in notes):

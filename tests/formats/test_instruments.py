@@ -43,6 +43,7 @@ NOTES = ["Record Length,6.000000e+01", "Sample Interval,2.000000e-04", ",", "Sou
 FORMS = {
     "start and increment": "X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-2.0e-03,2.000000e-04,\n"
     + rows("{k},{a},{b},"),
+    "a column added": "X,CH1,Start,Increment,CH2\nSequence,Volt,-2e-03,2e-04,Volt\n" + rows("{k},{a},,,{b}"),
     "no sequence": "X,CH1,CH2,Start,Increment\n,Volt,Volt,-2.0e-03,2.0e-04\n" + rows(",{a},{b}"),
     "settings among the names": "CH1,CH2,t0 =-2.0e-03, tInc = 2.0e-04,\n" + rows("{a},{b},,,"),
     "x in seconds": "X,CH1,CH2,\nSecond,Volt,Volt,\n" + rows("{t},{a},{b},"),

@@ -13,6 +13,7 @@ def options(*words):
 
 def test_only_the_options_that_are_given_are_passed_on():
     assert options() == {}
+    assert options("--resample=hold", "--time-unit=ms") == {"resample": "hold", "time_unit": "ms"}
     assert options("--no-time", "--no-iq", "--transpose") == {"time": False, "iq": False, "transpose": True}
 
 

@@ -132,6 +132,8 @@ REFUSED = {
     CLEAN.replace("4.75", "4.7five"): "line 4, column 'd': '4.7five' is not a number",
     CLEAN.replace("4.75", "4_75"): "line 4, column 'd'",
     CLEAN.replace("0.25", "about 0.25", 1): "line 2, column 'x'",
+    "x,d\nabout 0.5,0\n1,5\n2,8\n": "line 2, column 'x'",
+    CLEAN.replace("-3", "\0\0-3"): "bytes that are not text",
     "x,d\nabout 0,7\n1,5\n2,8\n": "line 2, column 'x'",
     BODY.replace("0.25", "0.2S", 1): "line 1, column 0",
     "x,d\n1.5 V,2\n2.5 V,3\n": "line 2, column 'x': '1.5 V' is not a number",
