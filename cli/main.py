@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import importlib
 import os
 import sys
@@ -11,7 +12,7 @@ from collections.abc import Sequence
 
 from .. import __version__
 from ..runtime import BlockError
-from .messages import warn
+from .messages import compiling_shown, safe_printing, warn
 
 # Each is a module here with `add_arguments(parser)` and `main(args)`. Only the one that is asked for is imported.
 COMMANDS = {
@@ -27,7 +28,24 @@ BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    argv = list(sys.argv[1:] if argv is None else argv)
+    try:
+        with safe_printing():
+            return _run(list(sys.argv[1:] if argv is None else argv))
+    except KeyboardInterrupt:
+        lines, code = ["corrflow: interrupted"], INTERRUPTED
+    except (ValueError, OSError, MemoryError, BlockError) as error:
+        if os.environ.get("CORRFLOW_TRACEBACK"):
+            raise
+        cause = error.__cause__ if isinstance(error, BlockError) else error
+        lack = "there is not enough memory. " * isinstance(error, MemoryError)
+        lines = [f"corrflow: error: {lack}{error}", *getattr(error, "__notes__", ())]
+        code = BAD_INPUT if isinstance(cause, ValueError | OSError | ArithmeticError) else FAILED
+    with safe_printing():
+        print(*lines, sep="\n", file=sys.stderr)
+    return code
+
+
+def _run(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="corrflow", description="Signal-flow graphs with robust adaptive filters.")
     parser.add_argument("--version", action="version", version=f"corrflow {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -37,19 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             module = importlib.import_module(f".{name}", __package__)
             module.add_arguments(command)
     args = parser.parse_args(argv)
-    try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: warn(str(message))
-            return module.main(args) or 0
-    except KeyboardInterrupt:
-        print("corrflow: interrupted", file=sys.stderr)
-        return INTERRUPTED
-    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
-    except (ValueError, OSError, BlockError) as error:
-        if os.environ.get("CORRFLOW_TRACEBACK"):
-            raise
-        print(f"corrflow: error: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
-        cause = error.__cause__ if isinstance(error, BlockError) else error
-        return BAD_INPUT if isinstance(cause, ValueError | OSError | ArithmeticError) else FAILED
+    # `run` has its own words for the wait.
+    with warnings.catch_warnings(), contextlib.nullcontext() if args.command == "run" else compiling_shown():
+        warnings.showwarning = lambda message, *_, **__: warn(str(message))
+        return module.main(args) or 0
