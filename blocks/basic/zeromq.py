@@ -38,6 +38,8 @@ class Socket(Device):
         zmq = self._zmq = extra("zmq", "pyzmq", "zmq")
         self._socket = zmq.Context().socket(getattr(zmq, kind))
         try:
+            # Only for an IPv6 address: with it on, "localhost" becomes ::1 and misses a peer on 127.0.0.1.
+            self._socket.ipv6 = self.address.startswith("tcp://") and self.address.count(":") > 2
             for name, value in settings.items():
                 setattr(self._socket, name, value)
             # A port that was chosen for the first run is kept, so that the peer finds the next one.

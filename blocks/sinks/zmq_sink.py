@@ -21,7 +21,7 @@ class ZMQSink(Socket, Sink):
     `report()` counts the samples `dropped` for want of a peer, and the `overruns` of a subscriber that fell behind.
 
     Args:
-        address: a port on this computer, or an address such as "tcp://127.0.0.1:5555".
+        address: a port on this computer, or an address such as "tcp://127.0.0.1:5555" or "tcp://[::1]:5555".
         dtype: the type to send; by default the stream's. GNU Radio takes complex64 and float32.
         pattern: "push" or "pub".
         bind: listen at the address; False connects to it.

@@ -26,7 +26,7 @@ class ZMQSource(Socket, Source):
     A message that ends in part of a sample loses that part, and `report()` counts it in `partial_items`.
 
     Args:
-        address: a port on this computer, or an address such as "tcp://127.0.0.1:5555".
+        address: a port on this computer, or an address such as "tcp://127.0.0.1:5555" or "tcp://[::1]:5555".
         dtype: the sender's type. GNU Radio's complex is complex64, and its float is float32.
         channels: the sender's vector length; None for frames of shape `(n,)`.
         rate: samples a second, which the messages do not say.

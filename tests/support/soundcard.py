@@ -36,6 +36,7 @@ class Stream:
     def __init__(self, card, samplerate, channels, dtype, device, latency, callback=None):
         self.card, self.samplerate, self.channels, self.dtype = card, samplerate, channels, dtype
         self.device, self.callback = device, callback
+        self.latency = {"low": 0.01, "high": 0.05}.get(latency, latency)
         self.active = self.closed = self.drained = False
 
     def start(self):

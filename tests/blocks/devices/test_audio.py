@@ -73,11 +73,19 @@ def test_a_graph_that_falls_behind_loses_a_counted_number_of_samples(plug_in):
 
 
 def test_clipping_and_underruns_are_counted(plug_in):
-    card, sink = plug_in(faults=[0, 2]), AudioSink(8000)
+    card, sink = plug_in(faults=[0, 2]), AudioSink(40)
     with pytest.warns(UserWarning) as caught:
         Flowgraph().connect(VectorSource([0.5, 3, -np.inf, np.nan, 1, 0]), sink).run(frame=2)
     assert np.concatenate(card.played).ravel().tolist() == [0.5, 1, -1, 0, 1, 0]
     assert (sink.report(), len(caught)) == ({"clipped": 3, "underruns": 1}, 2)
+
+
+def test_the_card_starts_with_a_full_buffer_and_a_shorter_sound_is_still_played(plug_in):
+    for length, first in ((400, 200), (30, 30)):
+        card = plug_in()
+        Flowgraph().connect(VectorSource(X[:length], rate=1000), AudioSink(latency=0.2)).run(frame=7)
+        assert len(card.played[0]) == first and card.streams[0].drained
+        np.testing.assert_array_equal(np.concatenate(card.played), np.float32(X[:length]))
 
 
 def test_a_stop_does_not_wait_for_a_long_frame_to_play(plug_in):

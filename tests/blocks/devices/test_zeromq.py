@@ -4,6 +4,8 @@ import copy
 import pickle
 import sys
 import time
+from socket import AF_INET6
+from socket import socket as plain_socket
 
 import numpy as np
 import pytest
@@ -157,3 +159,15 @@ def test_a_missing_extra_gives_the_pip_line(monkeypatch):
     monkeypatch.setitem(sys.modules, "zmq", None)
     with pytest.raises(BlockError, match="pip install pyzmq"):
         Flowgraph().connect(ZMQSource(ANY_PORT, bind=True), NullSink()).run(10)
+
+
+def test_an_ipv6_address_works_at_both_ends():
+    try:
+        with plain_socket(AF_INET6) as probe:
+            probe.bind(("::1", 0))
+    except OSError:
+        pytest.skip("this machine has no IPv6 loopback")
+    with ZMQSink("tcp://[::1]:*") as sink, ZMQSource(sink.endpoint, channels=2) as source:
+        sink(Z)
+        assert sink.endpoint.startswith("tcp://[::1]:")
+        np.testing.assert_array_equal(source(len(Z)), Z)
