@@ -1,4 +1,5 @@
 import multiprocessing
+import multiprocessing.connection
 import os
 import signal
 import socket
@@ -12,7 +13,7 @@ import weakref
 import numpy as np
 import pytest
 
-from corrflow import blocks, dsp
+from corrflow import Parameter, blocks, dsp
 from corrflow.flowgraphs import monte_carlo, sweep
 from corrflow.runtime import Flowgraph
 from corrflow.workbench.montecarlo import cluster, local
@@ -50,6 +51,50 @@ def test_a_killed_worker_is_replaced_and_no_run_is_lost(tmp_path):
     with pytest.warns(RuntimeWarning, match="worker process died"):
         result = sweep(build, GRID, 20, workers=2)
     assert_same(result, sweep(scaled, GRID, 20, workers=1))
+
+
+def test_a_worker_that_dies_in_the_middle_of_a_result_is_replaced(tmp_path):
+    here, flag = os.getpid(), tmp_path / "killed"
+
+    def send_a_part(pipe, data):
+        os.write(pipe.fileno(), bytes(data[:20]))
+        os._exit(9)
+
+    def build(seed):
+        if os.getpid() != here and not flag.exists():
+            flag.touch()
+            multiprocessing.connection.Connection._send = send_a_part
+        return scaled(seed)
+
+    with pytest.warns(RuntimeWarning, match="worker process died"):
+        result = sweep(build, {}, 10, workers=2)
+    assert_same(result, sweep(scaled, {}, 10, workers=1))
+
+
+def own_filter_graph():
+    """A function that builds a graph round a filter class which no worker can import."""
+
+    class Huber(blocks.CLMS):
+        limit = Parameter(1.0, "Errors beyond this count less.", above=0)
+
+        @staticmethod
+        def weighting(error, limit):
+            return 1.0 if error <= limit else limit / error
+
+    def build(seed, step):
+        x = blocks.NoiseSource(dsp.noise.Gaussian(1), seed=seed)
+        v = blocks.NoiseSource(dsp.noise.Cauchy(0.1), seed=seed + 1)
+        d, huber = blocks.Add(), Huber(taps=2, step=step, limit=0.5)
+        graph = Flowgraph().connect(x, d[0]).connect(v, d[1]).connect(x, huber["x"]).connect(d, huber["d"])
+        return graph.connect(huber["w"], blocks.MSD([1, 0]), blocks.VectorSink())
+
+    return build
+
+
+def test_a_filter_class_of_ones_own_reaches_a_fresh_worker(monkeypatch):
+    monkeypatch.setattr(local, "can_fork", lambda: False)
+    build, grid = own_filter_graph(), {"step": [0.01]}
+    assert_same(sweep(build, grid, 4, 200, workers=2), sweep(build, grid, 4, 200, workers=1))
 
 
 @pytest.mark.filterwarnings("ignore:a worker process died")
@@ -170,8 +215,10 @@ def test_without_dask_the_error_names_the_extra(monkeypatch):
         monte_carlo(scaled, 2, scheduler=object())
 
 
-def test_dask_gives_the_local_numbers_though_a_worker_is_killed(distributed, tmp_path):
-    here, flag = os.getpid(), tmp_path / "killed"
+def test_dask_is_sent_the_job_once_and_gives_the_local_numbers_though_a_worker_is_killed(
+    distributed, tmp_path, monkeypatch
+):
+    here, flag, own = os.getpid(), tmp_path / "killed", own_filter_graph()
 
     def build(seed, step):
         if step == 0.02 and os.getpid() != here:
@@ -180,12 +227,14 @@ def test_dask_gives_the_local_numbers_though_a_worker_is_killed(distributed, tmp
                 os.kill(os.getpid(), signal.SIGKILL)
             except FileExistsError:
                 pass
-        x = blocks.NoiseSource(dsp.noise.Gaussian(1), seed=seed)
-        v = blocks.NoiseSource(dsp.noise.Cauchy(0.1), seed=seed + 1)
-        d, cmcc = blocks.Add(), blocks.CMCC(2, step=step, sigma=2)
-        graph = Flowgraph().connect(x, d[0]).connect(v, d[1]).connect(x, cmcc["x"]).connect(d, cmcc["d"])
-        return graph.connect(cmcc["w"], blocks.MSD([1, 0]), blocks.VectorSink())
+        return own(seed, step)
 
+    def submit(client, function, *arguments, **options):
+        sent.extend(argument for argument in arguments if isinstance(argument, bytes))
+        return original(client, function, *arguments, **options)
+
+    sent, original = [], distributed.Client.submit
+    monkeypatch.setattr(distributed.Client, "submit", submit)
     grid = {"step": [0.01, 0.02, 0.05]}
     expected = sweep(build, grid, 20, 200, workers=1)
     with distributed.LocalCluster(
@@ -197,6 +246,6 @@ def test_dask_gives_the_local_numbers_though_a_worker_is_killed(distributed, tmp
         local_directory=str(tmp_path),
     ) as running:
         found = sweep(build, grid, 20, 200, scheduler=running.scheduler_address)
-    assert flag.exists()
+    assert flag.exists() and len(sent) == 1
     assert_same(found, expected)
     assert np.ptp(found.array("VectorSink")[:, -1]) > 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import concurrent.futures
 import contextlib
+import functools
 import queue
 import time
 import warnings
@@ -25,7 +26,7 @@ class ClusterPool:
             import distributed
         except ImportError as error:
             raise ValueError("a scheduler needs Dask: install corrflow's `dask` extra, or dask[distributed]") from error
-        self._job = packed(job)
+        message = packed(job)
         self._owns_client = not isinstance(scheduler, distributed.Client)
         try:
             self._client = (
@@ -38,6 +39,8 @@ class ClusterPool:
                 f"cannot reach a Dask scheduler at {scheduler} ({error}); give the address that `dask scheduler` "
                 "prints, such as tcp://127.0.0.1:8786"
             ) from error
+        # The job travels once. As a task's result, unlike scattered data, it outlives the workers that hold it.
+        self._job = self._client.submit(bytes, message, pure=False)
         self._spans: dict[Any, Span] = {}
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._count_workers()
@@ -68,8 +71,8 @@ class ClusterPool:
 
     def close(self) -> None:
         with contextlib.suppress(Exception):  # The scheduler may be gone, and that error is already on its way.
-            if self._spans and self._client.status == "running":
-                self._client.cancel(list(self._spans))
+            if self._client.status == "running":
+                self._client.cancel([*self._spans, self._job])
         if self._owns_client:
             self._client.close()
 
@@ -80,5 +83,11 @@ class ClusterPool:
 
 
 def _run_span(job: bytes, point: int, start: int, stop: int) -> Batch:
+    return _unpacked(job).run_span(Span(point, range(start, stop)))
+
+
+@functools.lru_cache(maxsize=1)
+def _unpacked(job: bytes) -> Job:
+    """Once in each worker, so that a user's filter class is rebuilt and compiled only once there."""
     work: Job = cloudpickle.loads(job)
-    return work.run_span(Span(point, range(start, stop)))
+    return work

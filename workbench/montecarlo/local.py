@@ -1,7 +1,7 @@
 """Worker processes on this machine.
 
-The standard pools share one result pipe, and wait for ever if a worker is killed while it writes there. Here each
-worker has a pipe of its own, so that its death is an end of file, and its work goes to a new worker.
+The standard pools and loky's share one result pipe, and wait for ever if a worker is killed while it writes there. Here
+each worker has a pipe of its own, so that its death is an end of file, and its work goes to a new worker.
 """
 
 from __future__ import annotations
