@@ -6,6 +6,7 @@ from .._moved import old_modules
 from ..runtime import Apply
 from .adaptive import CAP, CAPMCC, CLMS, CMCC, CRLS, CRMCC, FILTERS, AdaptiveFilter, DivergenceError, load_filter
 from .adaptive.fdmcc import FDMCC
+from .adaptive.filtered_x import FilteredX
 from .arrays.repair import Repair
 from .arrays.sensors import Align, Declick
 from .arrays.steering import Combine, Steer
@@ -26,10 +27,12 @@ from .noise.impulses import ImpulseSource
 from .radio.analogue import AMDemodulator, AMModulator, FMDemodulator, FMModulator
 from .radio.bits import BitsToSymbols, SymbolsToBits
 from .radio.channel import Channel
+from .radio.equalizer import Equalizer
 from .radio.error_rate import ErrorRate
 from .radio.gain_control import AGC, ImpulseBlanker
 from .radio.psk_receiver import PSKReceiver
 from .radio.shaping import MatchedFilter, PulseShaper
+from .radio.slicer import Slicer
 from .radio.sync_finder import SyncFinder
 from .radio.synchronisers import CarrierSync, CoarseFrequency, SymbolSync
 from .sinks.audio_sink import AudioSink
@@ -100,6 +103,7 @@ __all__ = [
     "DirectionScope",
     "Disturbance",
     "DivergenceError",
+    "Equalizer",
     "ErrorPower",
     "ErrorRate",
     "EyeScope",
@@ -107,6 +111,7 @@ __all__ = [
     "FMModulator",
     "FileSink",
     "FileSource",
+    "FilteredX",
     "FrequencyShift",
     "Gain",
     "GaussianSource",
@@ -134,6 +139,7 @@ __all__ = [
     "Scope",
     "Select",
     "Skip",
+    "Slicer",
     "SpectrumScope",
     "Stack",
     "Steer",

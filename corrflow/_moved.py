@@ -18,7 +18,7 @@ MOVED = {
     "blocks.conversions": "blocks.basic.conversions",
     "blocks.directions": "blocks.sinks.scopes.directions",
     "blocks.files": "formats formats.safety formats.tables.writer blocks.sources.file_source blocks.sinks.file_sink",
-    "blocks.files.arrays": "formats.variables",
+    "blocks.files.arrays": "formats.variables formats.npy",
     "blocks.files.clock": "formats.time_column",
     "blocks.files.formats": "formats.detection",
     "blocks.files.sink": "blocks.sinks.file_sink",

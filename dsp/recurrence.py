@@ -1,63 +1,83 @@
-"""Compiles per-sample rules, joined by delays, into one kernel."""
+"""Compiles the steps of a feedback loop, each written for one sample, into one kernel."""
 
 from __future__ import annotations
 
-import functools
-import re
-from collections.abc import Callable
+import graphlib
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import numba
-from numba.core.errors import NumbaError, UnsupportedBytecodeError
-
-COMPILE_ERRORS = (NumbaError, UnsupportedBytecodeError, NotImplementedError)
+from .compiling.rules import compiled_rule, generate
 
 
-class Step(NamedTuple):
-    """signal[output] = rule(*signal[inputs], *settings), where the kernel is given `settings` values for it."""
+class Stage(NamedTuple):
+    """What a block does for sample i, or a part of that.
 
-    rule: Callable[..., Any]
-    inputs: tuple[int, ...]
-    output: int
-    settings: int
+    A routine is called as `carried = function(*constants, memory, i, carried, *reads, *writes)`, with the block's
+    memory, whatever the block's previous stage returned, and whole signals as flat arrays.
 
-
-@functools.lru_cache(maxsize=256)
-def compile_recurrence(entering: int, delays: tuple[tuple[int, int], ...], steps: tuple[Step, ...]) -> Any:
-    """Return `kernel(n, *signals, *settings)`, which fills every signal that does not enter.
-
-    The first `entering` signals are given. The array of a delay's output is longer than n by the delay: it starts
-    with the delay's contents, and ends with the new ones. `delays` holds (input, output) signals.
+    Attributes:
+        reads, writes: port names; for `compile_recurrence`, the numbers of signals.
+        eager: it may run ahead of the block's later stages, for a whole frame, if what it reads comes from outside.
+        settings: for a plain rule in place of a routine, `write = function(*reads, *memory)` on each channel's value,
+            the length of `memory`.
     """
-    signals = entering + len(delays) + len(steps)
-    settings = [[f"p{k}_{j}" for j in range(step.settings)] for k, step in enumerate(steps)]
-    arguments = ["n", *(f"s{k}" for k in range(signals)), *(name for names in settings for name in names)]
-    lines = [f"def recurrence({', '.join(arguments)}):"]
-    lines += [f"    ahead{output} = s{output}[len(s{output}) - n:]" for _, output in delays]
-    lines += ["    for i in range(n):"]
-    for k, (step, names) in enumerate(zip(steps, settings, strict=True)):
-        lines += [f"        s{step.output}[i] = rule{k}({', '.join([*(f's{j}[i]' for j in step.inputs), *names])})"]
-    lines += [f"        ahead{output}[i] = s{source}[i]" for source, output in delays]
-    scope: dict[str, Any] = {f"rule{k}": _compiled(step.rule) for k, step in enumerate(steps)}
-    exec("\n".join(lines), scope)
-    # No fast-math: a compiled loop must round exactly as its blocks do one by one.
-    return numba.njit(nogil=True, error_model="numpy")(scope["recurrence"])
+
+    function: Callable[..., Any]
+    reads: tuple[Any, ...] = ()
+    writes: tuple[Any, ...] = ()
+    constants: tuple[Any, ...] = ()
+    eager: bool = False
+    settings: int | None = None
 
 
-def explain(error: Exception) -> str:
-    """Why a rule did not compile, in one line out of Numba's many."""
-    text = re.sub(r"\x1b\[\d+m", "", str(error))
-    place = re.search(r'File "([^"<]+)", line (\d+)', text)
-    if not place and (stored := re.search(r">>> setitem\(array\((\w+), 1d, C\), int64, (.+)\)", text)):
-        advice = "return one such number, or declare another type in setup"
-        return f"its rule returns {stored[2]}, but the output is {stored[1]}; {advice}"
-    reason = next((line for line in text.splitlines() if line.strip() and not line.startswith("Failed in")), "")
-    return (
-        f"Numba cannot compile its rule{f' at line {place[2]}' if place else ''} ({reason.strip().rstrip(':')}); "
-        "a rule may use arithmetic, math, NumPy and numba.njit functions, so write anything else as a Block's work()"
-    )
+def compile_recurrence(
+    widths: Sequence[int], delays: Sequence[tuple[int, int]], blocks: Sequence[Sequence[Stage]], title: str
+) -> Any:
+    """Return `kernel(n, *signals, *memories)`, which fills the signals that a stage or a delay writes.
+
+    Args:
+        widths: the channels of each signal.
+        delays: their (input, output) signals. The array of an output is longer than n samples by the delay: it starts
+            with the delay's contents, and ends with the new ones.
+        blocks: the stages of each, in its own order.
+    """
+    stages = {(b, k): stage for b, own in enumerate(blocks) for k, stage in enumerate(own)}
+    writer = {signal: key for key, stage in stages.items() for signal in stage.writes}
+    inside = {*writer, *(output for _, output in delays)}
+    needs = {
+        (b, k): [writer[s] for s in stage.reads if s in writer] + [(b, k - 1)][:k] for (b, k), stage in stages.items()
+    }
+    names: dict[str, Any] = {}
+    before, early, main = [], [], []
+    for b, k in graphlib.TopologicalSorter(needs).static_order():
+        stage, name = stages[b, k], f"f{b}_{k}"
+        if stage.settings is not None:
+            names[name], settings = compiled_rule(stage.function), [f"p{b}_{j}" for j in range(stage.settings)]
+            before += [f"{''.join(f'{setting}, ' for setting in settings)} = m{b}"] if settings else []
+            (out,), values = stage.writes, ", ".join([*(_value(f"s{s}", widths[s]) for s in stage.reads), *settings])
+            main.append(_each(widths[out], f"{_value(f's{out}', widths[out])} = {name}({values})"))
+            continue
+        constants = {f"{name}_{j}": constant for j, constant in enumerate(stage.constants)}
+        names |= {name: stage.function, **constants}
+        carried = f"c{b}_{k - 1}" if k and not blocks[b][k - 1].eager else "None"
+        arguments = [*constants, f"m{b}", "i", carried, *(f"s{signal}" for signal in (*stage.reads, *stage.writes))]
+        part = early if stage.eager and not inside.intersection(stage.reads) else main
+        part.append(f"c{b}_{k} = {name}({', '.join(arguments)})")
+    for source, output in delays:
+        width = widths[output]
+        before.append(f"ahead{output} = s{output}[len(s{output}) - n * {width}:]")
+        main.append(_each(width, f"{_value(f'ahead{output}', width)} = {_value(f's{source}', width)}"))
+    lines = [*before]
+    for part in filter(None, (early, main)):
+        lines += ["for i in range(n):", *(f"    {line}" for line in part)]
+    arguments = ["n", *(f"s{s}" for s in range(len(widths))), *(f"m{b}" for b in range(len(blocks)))]
+    # No fast-math: a loop of plain rules must round exactly as its blocks do one by one.
+    return generate("\n    ".join([f"def generated({', '.join(arguments)}):", *lines]), names, title)
 
 
-@functools.lru_cache(maxsize=256)
-def _compiled(rule: Callable[..., Any]) -> Any:
-    return numba.njit(error_model="numpy")(getattr(rule, "py_func", rule))
+def _value(array: str, width: int) -> str:
+    return f"{array}[i]" if width == 1 else f"{array}[i * {width} + channel]"
+
+
+def _each(width: int, statement: str) -> str:
+    return statement if width == 1 else f"for channel in range({width}): {statement}"

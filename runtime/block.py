@@ -9,8 +9,9 @@ import inspect
 import operator
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
 from numpy.typing import ArrayLike, DTypeLike
@@ -100,6 +101,8 @@ class Block(Tunable):
             its first n samples, and -1/2 to round to the nearest.
         sample_limit: the block takes this many samples in all and then ends its stream.
         longest_frame: bounds the default frame. A slow block lowers it, so that a stop or a new setting acts soon.
+        independent: outputs that do not depend on some inputs at the same sample, such as `{"y": "d"}`. Such an
+            output may feed those inputs with no delay.
         hoards: it keeps every sample, so `run()` refuses to feed it without end.
         compile_loop: shared by blocks that can be compiled together when they form a feedback loop.
         position: samples taken (by a source: made) before the present frame.
@@ -118,6 +121,7 @@ class Block(Tunable):
     sample_limit: int | None = None
     longest_frame: int = 2**18
     hoards: bool = False
+    independent: Mapping[str, str | tuple[str, ...]] = MappingProxyType({})
     compile_loop: ClassVar[Callable[..., Any] | None] = None
 
     position = cast(int, _kept_by_the_runtime("position"))
@@ -156,6 +160,19 @@ class Block(Tunable):
     def work(self, *frames: Any, **unused: Any) -> Any:
         """Hook: turn input frames into output frames."""
         raise NotImplementedError(f"{type(self).__name__} needs a work method")
+
+    def preview(self, output: str, *frames: Any) -> Any:
+        """Hook: the next sample of an `independent` output, leaving the state as it is. `work` gets that sample next.
+
+        The inputs that the output does not depend on are zeros. The default tries `work` on a copy, which is slow.
+        """
+        result = self._stand_in()(*frames)
+        return result[self.outputs.index(output)] if isinstance(result, tuple) else result
+
+    def late_inputs(self, output: str) -> tuple[str, ...]:
+        """The inputs that this output does not depend on at the same sample."""
+        names = self.independent.get(output, ())
+        return (names,) if isinstance(names, str) else tuple(names)
 
     def flush(self) -> Any:
         """Hook: the stream has ended; return the samples still held, as `work` would, or None."""

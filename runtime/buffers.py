@@ -59,6 +59,10 @@ class Buffer:
         self.popped += n
         return frame
 
+    def peek(self) -> Frame:
+        """The next sample, which stays in the queue."""
+        return self.chunks[0][:1]
+
     def next_tag(self) -> float:
         """The offset of the earliest tag."""
         while self.arriving:

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
+from .loop import Loop
 from .network import Network
 
 
 def describe(name: str, network: Network) -> str:
-    """A table of the blocks and one of the streams."""
+    """A table of the blocks, one of the streams, and a line for each feedback loop."""
     nodes = network.nodes.values()
     total = sum(node.seconds for node in nodes)
     blocks = [("block", "type", "samples", "time", "share", "")]
@@ -16,7 +17,8 @@ def describe(name: str, network: Network) -> str:
         blocks.append((node.name, type(node.block).__name__, str(node.count), *times, report))
     streams = [("from", "to", "stream")]
     streams += [(str(link.source), str(link.target), str(link.stream)) for link in network.plan.links]
-    return "\n".join([name, "", *_table(blocks, right={2, 3, 4}), "", *_table(streams, right=set())])
+    loops = [line for unit in network.units if isinstance(unit, Loop) for line in ("", unit.summary())]
+    return "\n".join([name, "", *_table(blocks, right={2, 3, 4}), "", *_table(streams, right=set()), *loops])
 
 
 def _table(rows: Sequence[Sequence[str]], right: set[int]) -> list[str]:

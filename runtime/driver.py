@@ -108,6 +108,23 @@ class Driver:
         finally:
             block._leave()
 
+    def preview(self, output: str, frames: Frames, tags: Sequence[Tag]) -> Frame | None:
+        """The next sample of an independent output, under the settings that are due at that sample."""
+        block = self.block
+        block._enter()
+        try:
+            for each in (block, *block.held_blocks()):
+                each._driver._apply_schedule()
+            for tag in tags:
+                if name := self._parameter_named(tag.key):
+                    self._override(name, tag.value)
+            sample = _convert(block.preview(output, *frames), self._declared[block.outputs.index(output)])
+            if sample is None or len(sample) != 1:
+                raise ValueError(f"its independent output {output} must give one sample for each that it takes")
+            return sample
+        finally:
+            block._leave()
+
     def generate(self, n: int) -> Frames | None:
         """Ask a source for up to n samples. None means that it has ended."""
         block = self.block

@@ -12,7 +12,8 @@ import numpy as np
 from .block import Block
 from .buffers import Buffer
 from .errors import GraphError
-from .loop import DelayNode, Loop
+from .leading import DelayNode, PreviewNode
+from .loop import Loop
 from .nodes import Node, SourceNode, Unit
 from .plan import Plan
 
@@ -30,15 +31,13 @@ class Network:
         self.frame, self._threads = 0, 1
         self.nodes: dict[Block, Node] = {}
         for stage in plan.stages:
+            steps = plan.loops.get(stage[0], ())
             for block in stage:
-                kind = (
-                    SourceNode
-                    if not block.inputs
-                    else DelayNode
-                    if block.pure_delay and stage[0] in plan.loops
-                    else Node
-                )
-                self.nodes[block] = kind(block)
+                if early := [output for owner, output in steps if owner is block and output]:
+                    self.nodes[block] = PreviewNode(block, early)
+                else:
+                    kind = SourceNode if not block.inputs else DelayNode if block.pure_delay and steps else Node
+                    self.nodes[block] = kind(block)
         self.sources = [node for block in plan.blocks if isinstance(node := self.nodes[block], SourceNode)]
         self.buffers: list[Buffer] = []
         for link in plan.links:
@@ -152,7 +151,7 @@ class Network:
     def _loop(self, stage: list[Block]) -> Loop:
         root = self.plan.root[stage[0]]
         return Loop(
-            [self.nodes[block] for block in stage],
+            [(self.nodes[block], output) for block, output in self.plan.loops[stage[0]]],
             {
                 self.nodes[block]: Fraction(self.plan.speed[block]) if self.plan.root[block] is root else None
                 for block in stage

@@ -13,13 +13,16 @@ from .wiring import HOW_TO_DECLARE_INPUTS, Link
 
 _LOOP_TYPE_PASSES = 5
 
+Step = tuple[Block, str | None]
+
 
 class Plan:
     """A checked graph whose blocks are set up.
 
     Attributes:
         stages: in the order of flow, each a single block or the members of one feedback loop (delays first).
-        loops: the stages that are loops, by their first block.
+        loops: the stages that are loops, by their first block, each with its steps in order. A step is a block's
+            `work` (with None), or one of its independent outputs that has to come out before that.
         speed: each block's input samples (a source's output samples) for each one of its `root`.
         root: the block that stands for each group of blocks whose rates are tied together.
     """
@@ -35,7 +38,7 @@ class Plan:
             self.out_of[link.source.block].append(link)
         self._check_open_ports()
         self.stages: list[list[Block]] = []
-        self.loops: set[Block] = set()
+        self.loops: dict[Block, list[Step]] = {}
         self._find_stages()
         self._streams: dict[tuple[Block, str | int], Stream] = {}
         for block in blocks:
@@ -83,17 +86,36 @@ class Plan:
             if len(members) == 1 and members[0] not in after[members[0]]:
                 self.stages.append(members)
                 continue
-            inside = set(members)
-            needs = {block: [] if block.pure_delay else [b for b in before[block] if b in inside] for block in members}
             try:
-                order = list(graphlib.TopologicalSorter(needs).static_order())
-            except graphlib.CycleError as error:
-                cycle = " -> ".join(block.name for block in error.args[1])
-                raise GraphError(f"the loop {cycle} has no delay; put a blocks.Delay(1) in it") from None
+                steps = self._steps(members, split=False)
+            except graphlib.CycleError:
+                try:
+                    steps = self._steps(members, split=True)
+                except graphlib.CycleError as error:
+                    cycle = " -> ".join(block.name for block, _ in error.args[1])
+                    raise GraphError(f"the loop {cycle} has no delay; put a blocks.Delay(1) in it") from None
+            order = [block for block, output in steps if output is None]
             if not self.entering(order):
                 raise GraphError(f"the loop of {_names(order)} has no input; add a source to it with blocks.Add")
             self.stages.append(order)
-            self.loops.add(order[0])
+            self.loops[order[0]] = steps
+
+    def _steps(self, members: list[Block], split: bool) -> list[Step]:
+        """A loop's work in order. With `split`, independent outputs are steps of their own."""
+        early = {(block, name) for block in members for name in block.independent if split}
+
+        def makers(block: Block, but: tuple[str, ...] = ()) -> list[Step]:
+            ports = [link.source for name, link in self.into[block].items() if name not in but]
+            return [(b, str(key) if (b, key) in early else None) for b, key in ports if b in members]
+
+        needs: dict[Step, list[Step]] = {(block, None): [] if block.pure_delay else makers(block) for block in members}
+        for block in members:
+            for name in block.independent if split else ():
+                if name not in block.outputs or not set(block.late_inputs(name)) <= set(block.inputs):
+                    raise GraphError(f"{block.name}.independent must map its outputs to its inputs, as in {{'y': 'd'}}")
+                needs[block, name] = makers(block, but=block.late_inputs(name))
+                needs[block, None].append((block, name))
+        return list(graphlib.TopologicalSorter(needs).static_order())
 
     def _prepare(self, block: Block) -> None:
         links = [self.into[block].get(name) for name in block.inputs]
@@ -110,16 +132,20 @@ class Plan:
             self._streams[block, name] = stream
 
     def _prepare_loop(self, stage: list[Block]) -> None:
-        """A delay's type depends on itself, so guess it from what enters the loop and iterate."""
+        """The type of an output that closes a loop depends on itself, so guess it from what enters, and iterate."""
         delays = [block for block in stage if block.pure_delay]
+        early = [Port(block, output) for block, output in self.loops[stage[0]] if output]
+        ports = [*(Port(delay, delay.outputs[0]) for delay in delays), *early]
         entering = [self._streams[link.source].replace(rate=None) for link in self.entering(stage)]
-        guesses = [*entering, *(stream.replace(channels=None) for stream in entering)]
-        known = [stream for delay in delays if delay.position for stream in delay.output_streams]
+        single = [stream.replace(channels=None) for stream in entering]
+        known = {
+            Port(b, name): s for b in stage if b.position for name, s in zip(b.outputs, b.output_streams, strict=False)
+        }
         errors = []
-        for guess in dict.fromkeys([*known, *guesses]):
-            self._streams.update({Port(delay, delay.outputs[0]): guess for delay in delays})
+        for guess in dict.fromkeys([*single, *entering] if early else [*entering, *single]):
+            self._streams.update({port: known.get(port, guess) for port in ports})
             try:
-                for _ in range(_LOOP_TYPE_PASSES + len(delays)):
+                for _ in range(_LOOP_TYPE_PASSES + len(ports)):
                     previous = dict(self._streams)
                     for block in [*(block for block in stage if not block.pure_delay), *delays]:
                         self._prepare(block)

@@ -10,7 +10,7 @@ ROOT = Path(__file__).resolve().parents[1]
 BELOW = {
     "runtime": set(),
     "dsp": set(),
-    "formats": {"runtime"},
+    "formats": set(),
     "blocks": {"runtime", "dsp", "formats"},
     "workbench": {"runtime", "dsp", "formats", "blocks"},
     "flowgraphs": {"runtime", "dsp", "formats", "blocks", "workbench"},

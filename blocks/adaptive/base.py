@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from fractions import Fraction
 from typing import Any, ClassVar, Self, TypedDict, TypeVar
@@ -13,11 +13,15 @@ from typing import Any, ClassVar, Self, TypedDict, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...dsp.adaptive import stages
 from ...dsp.adaptive.custom import OwnUpdate
 from ...dsp.adaptive.engine import Engine
+from ...dsp.adaptive.window import close_line, open_line
 from ...dsp.constraints import Constraint
-from ...runtime import Block, Frame, Parameter, State, Stream
+from ...dsp.recurrence import Stage
+from ...runtime import Frame, Parameter, State, Stream
 from ...runtime.stream import whole
+from ..basic.compilable import Compilable
 from . import saving
 from .archive import PathLike, read_state, write_state
 from .hook import Hook, with_keywords
@@ -51,7 +55,7 @@ class DivergenceError(ArithmeticError):
         self.sample, self.suggested_step = sample, suggested_step
 
 
-class AdaptiveFilter(Block):
+class AdaptiveFilter(Compilable):
     """The base of the adaptive filters, which learn weights w that make y follow d while Cᴴw = f.
 
     y = wᴴx, e = d − y
@@ -81,6 +85,7 @@ class AdaptiveFilter(Block):
 
     outputs = ("y", "e", "w")
     optional_outputs = ("w",)
+    independent = {"y": "d"}  # noqa: RUF012
 
     constraint: Parameter[Constraint | None] = Parameter(
         None, "The equations Cᴴw = f, or None. A change keeps what was learned."
@@ -312,6 +317,42 @@ class AdaptiveFilter(Block):
         y, e, w = self._begin_frame().run(x, d, every)
         self._end_frame(x, self.position + len(x))
         return y, e, w if every else None
+
+    def preview(self, output: str, x: Frame, d: Frame | None) -> Frame:  # type: ignore[override]
+        assert self._engine is not None
+        return self._output(x, self._engine.history)
+
+    def _output(self, x: Frame, history: Frame) -> Frame:
+        assert self._engine is not None
+        return self._engine.output(np.concatenate([x.reshape(-1), history]))
+
+    def _stages(self) -> list[Stage]:
+        return [
+            Stage(stages.take_x, reads=("x",), eager=True),
+            Stage(stages.give_y, writes=("y",)),
+            Stage(stages.take_d, reads=("d",), writes=("e",), constants=(self._engine_type.learn,)),
+        ]
+
+    def _begin(self, n: int) -> tuple[Any, list[Frame]]:
+        memory = self._open(n, n, self.connected("w"))
+        return memory, [self._room(n), self._room(n), memory[2]]
+
+    def _end(self, memory: Any, inputs: Sequence[Any], outputs: list[Frame]) -> Sequence[Frame | None]:
+        return outputs[0], outputs[1], self._close(memory, inputs[0], self.connected("w"))
+
+    def _open(self, samples: int, updates: int, traced: bool) -> tuple[Any, Any, Frame]:
+        """The memory of `stages`: the engine's, the line for x, and room for the record of the weights."""
+        engine = self._begin_frame()
+        self._until = self.position + updates
+        trace = engine.new_trace(updates, self.every if traced else 0)
+        return engine.memory, open_line(engine.history, samples, engine.channels), trace
+
+    def _close(self, memory: tuple[Any, Any, Frame], x: Frame, traced: bool) -> Frame | None:
+        """Take the state back, and return the record of the weights."""
+        assert self._engine is not None
+        close_line(memory[1], self._engine.history)
+        self._end_frame(x, self._until)
+        return memory[2].astype(self._engine.dtype, copy=False) if traced else None
 
     def _begin_frame(self) -> Engine:
         """The engine, with the hook's present arguments."""

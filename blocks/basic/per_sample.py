@@ -3,61 +3,21 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, cast
+import re
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ...dsp.recurrence import COMPILE_ERRORS, Step, compile_recurrence, explain
-from ...runtime import Block, Frame, State, Stream
-from ...runtime.loop import LoopKernel, LoopLayout
+from ...dsp.compiling.rules import COMPILE_ERRORS, RuleError, explain, quietly
+from ...dsp.recurrence import Stage
+from ...runtime import Frame, State, Stream
+from .compilable import Compilable
 
 __all__ = ["SampleBlock"]
 
 
-def _compile_loop(layout: LoopLayout) -> LoopKernel | None:
-    blocks = [cast(SampleBlock, block) for block, _, _ in layout.steps]
-    if len({stream.channels for stream in layout.streams}) > 1 or not all(block.follows_rule() for block in blocks):
-        return None
-    steps = tuple(
-        Step(block.rule, tuple(inputs), output, len(block.rule_settings()))
-        for block, (_, inputs, output) in zip(blocks, layout.steps, strict=True)
-    )
-    kernel = compile_recurrence(layout.entering, tuple(layout.delays), steps)
-
-    def run(entering: Sequence[Frame], lines: Sequence[Frame]) -> tuple[list[Frame], list[Frame]]:
-        n = len(entering[0])
-        shape = entering[0].shape
-        made = {output: np.empty(shape, layout.streams[output].dtype) for _, _, output in layout.steps}
-        for (_, output), line in zip(layout.delays, lines, strict=True):
-            made[output] = np.empty((n + len(line), *shape[1:]), line.dtype)
-            made[output][: len(line)] = line
-        signals = [made[signal] for signal in sorted(made)]
-        # Channels do not mix, so a frame of several is one long stream with longer delays.
-        flat = [frame.reshape(-1) for frame in (*entering, *signals)]
-        try:
-            kernel(entering[0].size, *flat, *(value for block in blocks for value in block.rule_settings()))
-        except COMPILE_ERRORS:
-            _blame(blocks)
-            raise
-        for signal in signals:
-            signal.setflags(write=False)
-        return [signal[:n] for signal in signals], [made[output][n:] for _, output in layout.delays]
-
-    return run
-
-
-def _blame(blocks: list[SampleBlock]) -> None:
-    """Compile each rule alone, and raise the error of the first that fails, marked with its block for the loop."""
-    for block in blocks:
-        try:
-            SampleBlock.work(block, *(stream.zeros(0) for stream in block.input_streams if stream))
-        except TypeError as error:
-            error.block = block  # type: ignore[attr-defined]
-            raise
-
-
-class SampleBlock(Block):
+class SampleBlock(Compilable):
     """The base of a block whose static method `rule` gives one output sample, compiled by Numba.
 
     Arguments of `rule` that are named after a `Parameter` or a `State` of the class get its value, and come last; the
@@ -79,8 +39,8 @@ class SampleBlock(Block):
     """
 
     rule: Callable[..., Any]
-    compile_loop = staticmethod(_compile_loop)
     _setting_names: ClassVar[tuple[str, ...]] = ()
+    _alone: Any = None  # Its own kernel.
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -90,7 +50,9 @@ class SampleBlock(Block):
             own = [name for name in names if name in cls.parameters() or isinstance(members.get(name), State)]
             if names[len(names) - len(own) :] != own:
                 raise TypeError(f"{cls.__name__}.rule must take its inputs first, and then {', '.join(own)}")
-            cls.inputs, cls._setting_names = tuple(names[: len(names) - len(own)]), tuple(own)
+            cls._setting_names = tuple(own)
+            if "rule_settings" not in vars(cls) or "inputs" not in vars(cls):
+                cls.inputs = tuple(names[: len(names) - len(own)])
 
     def setup(self, *streams: Stream) -> Stream:
         if len({stream.channels for stream in streams}) > 1:
@@ -102,13 +64,17 @@ class SampleBlock(Block):
         return first.replace(dtype=first.complex_dtype) if made_complex or any(s.is_complex for s in streams) else first
 
     def work(self, *frames: Frame) -> Frame:
-        settings, count = self.rule_settings(), len(frames)
-        kernel = compile_recurrence(count, (), (Step(self.rule, tuple(range(count)), count, len(settings)),))
         out = np.empty(frames[0].shape, self.output_streams[0].dtype)
+        arguments = out.size, *(frame.reshape(-1) for frame in frames), out.reshape(-1), tuple(self.rule_settings())
         try:
-            kernel(out.size, *(frame.reshape(-1) for frame in frames), out.reshape(-1), *settings)
+            if self._alone is None:
+                with quietly():
+                    (kernel := self._kernel())(*arguments)
+                self._alone = kernel
+            else:
+                self._alone(*arguments)
         except COMPILE_ERRORS as error:
-            raise TypeError(explain(error)) from error
+            raise self._explained(error) from error
         return out
 
     def rule_settings(self) -> list[Any]:
@@ -120,7 +86,23 @@ class SampleBlock(Block):
 
     def follows_rule(self) -> bool:
         """Whether `rule` says all that `work` does. It does not in a subclass that replaces `work` alone."""
-        for base in type(self).__mro__:
-            if "rule" in vars(base) or "work" in vars(base):
-                return "rule" in vars(base)
-        return False
+        return self._follows_stages()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_alone": None}
+
+    def _stages(self) -> list[Stage]:
+        return [Stage(self.rule, self.inputs, self.outputs, settings=len(self.rule_settings()))]
+
+    def _begin(self, n: int) -> tuple[Any, list[Frame]]:
+        return tuple(self.rule_settings()), [self._room(n)]
+
+    def _compile_alone(self) -> None:
+        SampleBlock.work(self, *(np.zeros(0, stream.dtype) for stream in self.input_streams if stream))
+
+    def _explained(self, error: Exception) -> RuleError:
+        stored = re.search(r">>> setitem\(array\((\w+), 1d, C\), int64, (.+)\)", str(error))
+        if stored and not re.search(r'File "[^"<]+", line', str(error)):
+            advice = "return one such number, or declare another type in setup"
+            return RuleError(f"its rule returns {stored[2]}, but the output is {stored[1]}; {advice}")
+        return RuleError(f"{explain(error, self.rule, 'rule')}, so write anything else as a Block's work()")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,14 @@ from numpy.typing import ArrayLike
 
 from ...dsp.checks import Array, finite, vector
 from ...dsp.convolution import Convolver
+from ...dsp.fixed_stages import fir_memory, fir_past, fir_stage, iir_stage
 from ...dsp.lanes import floats
+from ...dsp.recurrence import Stage
 from ...dsp.smoothing import Averager, cascade
 from ...runtime import Block, Frame, Parameter, Stream
 from ...runtime.stream import whole
 from ..basic.coefficients import match_output
+from ..basic.compilable import Compilable
 
 __all__ = ["FIR", "IIR", "MovingAverage"]
 
@@ -23,7 +27,7 @@ LONGEST_AVERAGE = 10**7
 _UNSTABLE_RADIUS = 1.001
 
 
-class FIR(Block):
+class FIR(Compilable):
     """A finite impulse response filter, as `scipy.signal.lfilter(taps, 1, x)`.
 
     out[k] = Σᵢ taps[i]·x[k − i]
@@ -57,8 +61,18 @@ class FIR(Block):
     def work(self, x: Frame) -> Frame:
         return self._convolver(x)
 
+    def _stages(self) -> list[Stage]:
+        return [Stage(fir_stage, self.inputs, self.outputs)]
 
-class IIR(Block):
+    def _begin(self, n: int) -> tuple[Any, list[Frame]]:
+        return fir_memory(self.taps, self._convolver.past, n), [self._room(n)]
+
+    def _end(self, memory: Any, inputs: Sequence[Any], outputs: list[Frame]) -> Sequence[Frame]:
+        self._convolver.skip(len(outputs[0]), fir_past(memory, self._convolver.past))
+        return outputs
+
+
+class IIR(Compilable):
     """A recursive filter, as `scipy.signal.lfilter(b, a, x)` or `sosfilt(sos, x)`, computed in double precision.
 
     Σᵢ a[i]·out[k − i] = Σᵢ b[i]·x[k − i]
@@ -109,6 +123,18 @@ class IIR(Block):
 
     def report(self) -> dict[str, Any]:
         return {"skipped": self.skipped} if self.skipped else {}
+
+    def _stages(self) -> list[Stage]:
+        return [Stage(iir_stage, self.inputs, self.outputs)]
+
+    def _begin(self, n: int) -> tuple[Any, list[Frame]]:
+        sample = np.zeros((1, self.output_streams[0].width), np.result_type(self._dtype, self._b))
+        columns = sample if self._complex else floats(sample)
+        return (sample[0], columns, self._b, self._a, self._state, np.zeros(1, int)), [self._room(n)]
+
+    def _end(self, memory: Any, inputs: Sequence[Any], outputs: list[Frame]) -> Sequence[Frame]:
+        self.skipped += int(memory[-1][0])
+        return outputs
 
 
 class MovingAverage(Block):

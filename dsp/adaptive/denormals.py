@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import platform
+from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+from ..jit import bare_kernel
 
 _X86 = platform.machine().lower() in ("x86_64", "amd64")
 _AS_ZERO = 0x8040  # The "flush to zero" and "denormals are zero" bits of the MXCSR register.
@@ -47,3 +51,22 @@ def restore_denormals(typing: Any, mode: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(types.uint32), generate
+
+
+@bare_kernel
+def _switch(mode: int) -> int:
+    """Restore this mode; or if it is negative flush, and return the mode to restore."""
+    if mode < 0:
+        return flush_denormals()
+    restore_denormals(mode)
+    return mode
+
+
+@contextlib.contextmanager
+def flushed() -> Iterator[None]:
+    """The same from Python, around a kernel that may raise an exception."""
+    mode = _switch(-1)
+    try:
+        yield
+    finally:
+        _switch(mode)

@@ -177,6 +177,12 @@ class Engine:
         with np.errstate(over="ignore"):
             return y.astype(self.dtype), e.astype(self.dtype), w.astype(self.dtype)
 
+    def output(self, x: Array) -> Array:
+        """y for one regressor, as a frame. As in the kernels, a bad value counts as zero."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            usable = np.abs(x).astype(float) ** 2 <= self.settings["ceiling"][0]
+            return np.array([np.vdot(self.weights, np.where(usable, x, 0))]).astype(self.dtype)
+
     def check_rule(self, sample: int) -> None:
         """Raise the error of a hook that has failed. The kernel stopped adapting there, as for divergence."""
         if self.settings["failed"][0]:

@@ -132,6 +132,14 @@ def put(typing: Any, v: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def like(typing: Any, v: Any, value: Any) -> Any:
+    """A number, in the type of v's values."""
+    return operation(
+        scalar_type(v), (v, value), lambda lanes, _, number: lanes.scalar_of(lanes.parts_of(number, value))
+    )
+
+
+@intrinsic
 def times(typing: Any, value: Any, factor: Any) -> Any:
     """value·factor for a real factor, in the type of `value`. Numba would widen both, and make the factor complex."""
 

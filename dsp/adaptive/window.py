@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from ..compiling.routines import routine
 from ..jit import bare_kernel
-from .vectors import at, get, pointer, put, vector
+from .instructions import LANES
+from .vectors import Array, at, get, joined, planes, pointer, put, split, vector
 
 
 @bare_kernel
@@ -26,3 +28,29 @@ def lay_out(frame: Any, history: Any, room: Any) -> None:
     for i in range(len(history)):
         put(line, n * channels + i, old[i])
         old[i] = get(line, i)
+
+
+def open_line(history: Array, n: int, channels: int) -> tuple[Array, int]:
+    """Room for n samples that `push` adds one at a time, laid out as above, and the place of the first."""
+    line = planes(history.dtype, 1, n * channels + len(history) + LANES)
+    split(history, line[..., n * channels :])
+    return line, (n - 1) * channels
+
+
+def close_line(line: tuple[Array, int], history: Array) -> None:
+    history[:] = joined(line[0][:, 0], len(history))
+
+
+@routine
+def regressor(f: Any, line: Any, i: int) -> Any:
+    """x for sample i of an open line."""
+    room, first = line
+    return at(vector(room, f.w), first - i * f.settings.channels)
+
+
+@routine
+def push(f: Any, line: Any, i: int, x: Any) -> None:
+    """Add sample i of the flat array x."""
+    channels, newest = f.settings.channels, regressor(f, line, i)
+    for channel in range(channels):
+        put(newest, channel, x[i * channels + channel])

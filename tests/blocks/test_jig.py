@@ -86,7 +86,13 @@ def test_every_block_has_a_case(tmp_path):
 @pytest.mark.parametrize("kind", BLOCKS, ids=lambda kind: kind.__name__)
 def test_the_example_in_a_docstring_runs(kind, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {"np": np, "dsp": importlib.import_module("corrflow.dsp"), "blocks": blocks, **vars(blocks)}
+    names = {
+        "np": np,
+        "dsp": importlib.import_module("corrflow.dsp"),
+        "blocks": blocks,
+        "Flowgraph": Flowgraph,
+        **vars(blocks),
+    }
     test = doctest.DocTestParser().get_doctest(kind.__doc__ or "", names, kind.__name__, None, 0)
     assert test.examples, "the block reference needs an example"
     assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS).run(test).failed == 0

@@ -48,6 +48,22 @@ def own_update(x, d, taps, change, constraint=None):
     return _run(x, d, taps, constraint, update)
 
 
+def nearest(values, points):
+    return np.asarray(points)[np.argmin(np.abs(np.asarray(values)[..., None] - points), axis=-1)]
+
+
+def with_target(X, target, step, sigma=None, first=None, constraint=None):
+    """A gradient filter on the regressors X, whose d is target(n, y). Returns y and e."""
+    P, q = geometry(constraint, X.shape[1])
+    w, results = q if first is None else P @ first + q, []
+    for n, x in enumerate(X):
+        y = np.vdot(w, x)
+        e = target(n, y) - y
+        w = P @ (w + step * kernel(e, sigma) * e.conj() * x) + q
+        results.append((y, e))
+    return np.array(results).T
+
+
 def gradient(x, d, taps, step, sigma=None, shape=2, normalized=False, delta=0, constraint=None):
     def update(w, X, d, P, q):
         e = d[-1] - np.vdot(w, X[-1])

@@ -1,0 +1,88 @@
+"""Adaptive filters inside compiled loops, as `recurrence.Stage`s: y comes out before d or e goes in."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ..compiling.routines import routine
+from ..fixed_stages import fir_value
+from .sample import adapt, predict, record, unpack
+from .vectors import dot, energy, like, put, squared
+from .window import push, regressor
+
+
+@routine
+def take_x(memory: Any, i: int, carried: None, x: Any) -> None:
+    engine, line, _ = memory
+    push(unpack(engine), line, i, x)
+
+
+@routine
+def give_y(memory: Any, i: int, carried: None, y: Any) -> Any:
+    engine, line, _ = memory
+    f = unpack(engine)
+    output, usable = predict(f, regressor(f, line, i), f.state.count)
+    y[i] = output
+    return output, usable
+
+
+@routine
+def take_d(learn: Any, memory: Any, i: int, carried: Any, d: Any, e: Any) -> None:
+    (engine, line, trace), (y, usable) = memory, carried
+    f = unpack(engine)
+    wanted = like(f.w, d[i])
+    e[i] = wanted - y
+    finish(learn, f, regressor(f, line, i), usable, wanted, wanted - y, trace)
+
+
+@routine
+def finish(learn: Any, f: Any, x: Any, usable: bool, d: Any, e: Any, trace: Any) -> None:
+    """All that follows a sample's y."""
+    sample = f.state.count
+    adapt(learn, f, x, usable, d, e, sample)
+    record(f, f.w, trace, sample)
+    f.state.count = sample + 1
+
+
+# Filtered-x. The filter's own line holds x through the secondary path; `raw` holds x itself.
+
+
+@routine
+def take_reference(memory: Any, i: int, carried: None, x: Any) -> None:
+    (engine, line, _), raw, path, _, _, _ = memory
+    f = unpack(engine)
+    channels, filtered = f.settings.channels, regressor(f, line, i)
+    push(f, raw, i, x)
+    for channel in range(channels):
+        put(filtered, channel, fir_value(path, i, channel, x[i * channels + channel]))
+
+
+@routine
+def give_drive(memory: Any, i: int, carried: None, y: Any) -> Any:
+    (engine, _, _), raw, _, _, _, probe = memory
+    f = unpack(engine)
+    if len(probe):
+        output, usable = probe[i], False
+    else:
+        output, usable = predict(f, regressor(f, raw, i), f.state.count)
+    y[i] = output
+    return output, usable
+
+
+@routine
+def take_error(learn: Any, memory: Any, i: int, carried: Any, e: Any) -> None:
+    """The filter is told of a d that would have given this e. While a probe plays, e takes the probe's place."""
+    ((engine, line, trace), _, _, echo, compensated, probe), (y, usable) = memory, carried
+    f = unpack(engine)
+    x, error = regressor(f, line, i), like(f.w, e[i])
+    modelled = dot(f.w, x, f.size)
+    wanted = modelled + error
+    if compensated:  # The noise itself, and the error that the present weights would have left of it.
+        wanted = error + fir_value(echo, i, 0, y)
+        error = wanted - modelled
+    if len(probe):
+        probe[i] = e[i]
+    elif f.settings.ceiling < squared(modelled) < math.inf and energy(f.w, f.size) > energy(x, f.size):
+        f.state.diverged_at = f.state.count  # Here d grows with the weights, so the usual alarm never sounds.
+    finish(learn, f, x, usable, wanted, error, trace)
