@@ -109,7 +109,7 @@ def beamforming(
     if scopes:
         # The large picture has the pair that differs by nothing but the kernel, and the user's own filters.
         few = [f for f in adaptive if f.name not in ("CAP", "CRLS", "CAPMCC", "CRMCC")]
-        few = few if len(few) > 1 else adaptive
+        few = few if len(few) > 1 and any(f.name == "CMCC" for f in few) else adaptive
         polar = blocks.Beampattern(controls.array, few, polar=True, title="Beampattern").named("Beams")
         straight = blocks.Beampattern(controls.array, adaptive, title="All filters").named("Patterns")
         learning = blocks.LearningCurve(adaptive, title="Weight error", label="Squared error").named("Learning")

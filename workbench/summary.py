@@ -25,10 +25,12 @@ def summarize(graph: Flowgraph) -> dict[str, Any]:
     If `graph.controls` has a method `figures()` that returns a dictionary for each filter's name, those join in.
     """
     figures: dict[str, dict[str, Any]] = getattr(graph.controls, "figures", dict)()
+    # A block that holds a filter, such as an equaliser, lends it its name.
     filters = {
-        block.name: figures.get(block.name, {}) | {name: getattr(block, name) for name in _COUNTS}
+        block.name: figures.get(block.name, {}) | {name: getattr(adaptive, name) for name in _COUNTS}
         for block in graph.blocks
-        if isinstance(block, blocks.AdaptiveFilter)
+        for adaptive in (*block.held_blocks(), block)
+        if isinstance(adaptive, blocks.AdaptiveFilter)
     }
     settings = {
         key: format_value(owner.parameters()[name], getattr(owner, name))

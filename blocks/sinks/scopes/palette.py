@@ -30,5 +30,7 @@ def colours(names: Sequence[str]) -> list[str]:
     for name in names:
         colour = REFERENCE if name == "noise" else algorithm_colour(name)
         owned.append(None if colour in owned else colour)
-    spare = itertools.cycle([colour for colour in CYCLE if colour not in owned])
+    # Indigo is too like CMCC's blue to be the first choice beside it.
+    cycle = (*CYCLE[1:4], INDIGO, *CYCLE[4:]) if BLUE in owned else CYCLE
+    spare = itertools.cycle([colour for colour in cycle if colour not in owned])
     return [colour or next(spare) for colour in owned]
