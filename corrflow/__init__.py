@@ -7,7 +7,7 @@ import importlib
 import os
 from typing import TYPE_CHECKING
 
-from . import _moved
+from . import _display, _moved
 
 if TYPE_CHECKING:
     from . import blocks, dsp, flowgraphs, gui
@@ -24,6 +24,13 @@ if all(os.path.exists(os.path.join(_parent, name)) for name in ("pyproject.toml"
     __path__.insert(0, _parent)
 
 _moved.install()
+
+
+def _paint_graph(graph: object) -> bytes:
+    return importlib.import_module(".workbench.rich", __name__).diagram_png(graph)
+
+
+_display.painters["Flowgraph"] = _paint_graph
 
 if not TYPE_CHECKING:
 

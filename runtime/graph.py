@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, Self, TypeVar
 
+from .._display import painters
 from .block import Block, Port
 from .describe import describe
 from .errors import GraphError
@@ -227,6 +228,10 @@ class Flowgraph:
     def describe(self) -> None:
         """Print the blocks, their streams and the time spent in each."""
         print(describe(self.name, self._built()))
+
+    def _repr_png_(self) -> bytes:
+        """The diagram, for a notebook."""
+        return painters["Flowgraph"](self)
 
     def __getitem__(self, name: str) -> Any:
         """The block of this name, in any case."""

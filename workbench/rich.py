@@ -5,39 +5,46 @@ from __future__ import annotations
 import base64
 import html
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from ..blocks.sinks.scopes.picture import Picture
-from ..blocks.sinks.scopes.saving import png_of
+from ..blocks.sinks.scopes.saving import figure_png
+from ..runtime import Flowgraph
+from .diagram import diagram_figure
 
 Row = dict[str, Any]
 
 _ROWS_SHOWN = 40
-_POINTS = 4000
 
 
-def bundle(rows: Sequence[Mapping[str, Any]], pictures: Sequence[Picture], notes: Sequence[str] = ()) -> dict[str, Any]:
-    """Notes, a table and pictures, as `_repr_mimebundle_` returns them."""
-    page = "".join(f"<p>{_text(note)}</p>" for note in notes) + _table(rows)
-    if not pictures:
-        return {"text/html": page}
-    image = base64.b64encode(png_of(pictures)).decode()
-    titles = html.escape("; ".join(picture.title for picture in pictures))
-    page += f'<img src="data:image/png;base64,{image}" alt="{titles}" style="max-width: 100%">'
+def diagram_png(graph: Flowgraph) -> bytes:
+    return figure_png(diagram_figure(graph))
+
+
+def plot_png(plot: Callable[[Any], object]) -> bytes:
+    """What a function draws on matplotlib axes. It uses no pyplot, which would show the figure a second time."""
+    from matplotlib.figure import Figure
+
+    figure = Figure((6.4, 4.0), 100, layout="constrained")
+    plot(figure.add_subplot())
+    return figure_png(figure)
+
+
+def axes_or_new(ax: Any) -> Any:
+    """These axes, or else those of a new pyplot figure."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def bundle(rows: Sequence[Mapping[str, Any]], png: bytes, notes: Sequence[str] = ()) -> dict[str, Any]:
+    """A table, notes and a picture, as `_repr_mimebundle_` returns them."""
+    image = base64.b64encode(png).decode()
+    page = _table(rows) + "".join(f"<p>{_text(note)}</p>" for note in notes)
+    page += f'<img src="data:image/png;base64,{image}" alt="A plot of this result" style="max-width: 100%">'
     return {"text/html": page, "image/png": image}
-
-
-def plot_on(picture: Picture, ax: Any = None) -> Any:
-    """Draw on these axes, or on those of a new pyplot figure, and return them."""
-    from ..blocks.sinks.scopes.drawing import draw
-
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots(layout="constrained")[1]
-    draw(picture.for_display(_POINTS), ax)
-    return ax
 
 
 def _table(rows: Sequence[Mapping[str, Any]]) -> str:
@@ -52,4 +59,5 @@ def _table(rows: Sequence[Mapping[str, Any]]) -> str:
 def _text(value: Any) -> str:
     """Text that stays text. Jupyter would read what stands between two dollar signs of one element as mathematics."""
     fraction = isinstance(value, numbers.Complex) and not isinstance(value, numbers.Integral)
-    return html.escape(f"{value:.4g}" if fraction else str(value)).replace("$", "<span>$</span>")
+    text = f"{value:.4g}" if fraction else getattr(value, "__name__", value)
+    return html.escape(str(text)).replace("$", "<span>$</span>")

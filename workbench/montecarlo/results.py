@@ -11,6 +11,8 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import NDArray
 
+from ..rich import Row, axes_or_new, bundle, plot_png
+from . import views
 from .job import Outcome, run_seed
 from .local import cores
 from .statistics import Accumulator, Statistics
@@ -51,6 +53,37 @@ class Ensemble(Mapping[str, Statistics]):
     def __repr__(self) -> str:
         return f"<Ensemble of {self.runs} runs, {self.diverged} diverged: {', '.join(self)}>"
 
+    def rows(self, measure: str | None = None) -> list[Row]:
+        """A row of statistics for each measure, as `pandas.DataFrame` takes them.
+
+        A curve is summed up by the mean of its last tenth. Name a measure to get a row for each of its values instead.
+        """
+        if measure is not None:
+            return views.curve_rows(self[measure])
+        return [
+            {"measure": name, "runs": found.runs, "diverged": found.diverged, **views.summary(found)}
+            for name, found in self.items()
+        ]
+
+    def plot(self, ax: Any = None, *, measure: str | None = None, db: bool | None = None) -> Any:
+        """Draw each curve's median and spread on these matplotlib axes or new ones, and return the axes.
+
+        Args:
+            measure: the only one to draw.
+            db: draw 10·log10 of the values. By default it does if they are positive and range widely.
+        """
+        views.plot_ensemble(ax := axes_or_new(ax), self._picked(measure), db)
+        return ax
+
+    def _picked(self, measure: str | None) -> dict[str, Statistics]:
+        return self.measures if measure is None else {measure: self[measure]}
+
+    def _notes(self) -> list[str]:
+        return [views.END_NOTE] * any(found.mean.ndim == 1 for found in self.values())
+
+    def _repr_mimebundle_(self, **unused: Any) -> dict[str, Any]:
+        return bundle(self.rows(), plot_png(self.plot), self._notes())
+
 
 @dataclass(frozen=True, eq=False)
 class Sweep(Sequence[Ensemble]):
@@ -90,6 +123,31 @@ class Sweep(Sequence[Ensemble]):
         if len({np.shape(value) for value in values}) > 1:
             raise ValueError(f"{name!r} has different shapes across the grid; read each point's Ensemble instead")
         return np.reshape(values, self.shape + np.shape(values[0]))
+
+    def rows(self, measure: str | None = None) -> list[Row]:
+        """A row for each point, as `pandas.DataFrame` takes them: its settings, and columns such as "MSD median".
+
+        A curve is summed up by the mean of its last tenth. Name a measure to get a row for each of its values at each
+        point instead.
+        """
+        if measure is not None:
+            return [{**row, **point.settings} for point in self for row in point.rows(measure)]
+        return [self._row(point, ("mean", "median", "std")) for point in self]
+
+    def plot(self, ax: Any = None, *, measure: str | None = None, db: bool | None = None) -> Any:
+        """Draw each measure against the parameter that has the most values. The rest is as in `Ensemble.plot`."""
+        views.plot_sweep(ax := axes_or_new(ax), [(point.settings, point._picked(measure)) for point in self], db)
+        return ax
+
+    @staticmethod
+    def _row(point: Ensemble, statistics: Sequence[str]) -> Row:
+        row = {"runs": point.runs, "diverged": point.diverged}
+        for name, found in point.items():
+            row |= {f"{name} {key}": value for key, value in views.summary(found).items() if key in statistics}
+        return {**point.settings, **{key: value for key, value in row.items() if key not in point.settings}}
+
+    def _repr_mimebundle_(self, **unused: Any) -> dict[str, Any]:
+        return bundle([self._row(point, ("median",)) for point in self], plot_png(self.plot), self[0]._notes())
 
 
 class Tally:

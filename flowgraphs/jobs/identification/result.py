@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ....blocks.sinks.scopes.picture import Picture
+from ....blocks.sinks.scopes.saving import png_of
 from ....dsp.polynomial import Terms
 from ....dsp.regression import columns_of
 from ....runtime import Frame
-from ....workbench.rich import Row, bundle, plot_on
+from ....workbench.rich import Row, axes_or_new, bundle
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,10 @@ class Identification:
 
     def plot(self, ax: Any = None, *, frequency: bool = False) -> Any:
         """Draw the impulse response, or the frequency response, on these matplotlib axes or new ones. Returns them."""
-        return plot_on(self.pictures[int(frequency)], ax)
+        from ....blocks.sinks.scopes.drawing import draw
+
+        draw(self.pictures[int(frequency)], ax := axes_or_new(ax))
+        return ax
 
     def summary(self) -> dict[str, str]:
         """The main facts in words."""
@@ -115,7 +119,7 @@ class Identification:
         }
 
     def _repr_mimebundle_(self, **unused: Any) -> dict[str, Any]:
-        return bundle([dict(self.summary())], self.pictures[:2], notes=[f"Warning: {text}." for text in self.warnings])
+        return bundle([self.summary()], png_of(self.pictures[:2]), [f"Warning: {text}." for text in self.warnings])
 
 
 def _fit_words(fit_db: float, inlier_fit_db: float) -> str:
