@@ -109,7 +109,10 @@ class AMModulator(_AM):
         return super().setup(real_stream(x, "the message")).replace(dtype=x.complex_dtype)
 
     def _new_stage(self) -> Stage:
-        return lambda x, last: 1 + self.depth * x
+        return self._modulate
+
+    def _modulate(self, x: Frame, last: bool) -> Frame:
+        return 1 + self.depth * x
 
 
 class AMDemodulator(_AM):
@@ -136,8 +139,9 @@ class AMDemodulator(_AM):
 
     def _new_stage(self) -> Stage:
         self._carrier = Averager(self._window, True, np.zeros(0))
-        return lambda x, last: self._demodulate(np.hypot(x.real, x.imag, dtype=float)) if len(x) else x
+        return self._demodulate
 
-    def _demodulate(self, envelope: Frame) -> Frame:
-        carrier = self._carrier(envelope)
+    def _demodulate(self, x: Frame, last: bool) -> Frame:
+        envelope = np.hypot(x.real, x.imag, dtype=float)
+        carrier = self._carrier(envelope) if len(x) else envelope
         return (np.divide(envelope, carrier, out=np.ones(len(carrier)), where=carrier > 0) - 1) / self.depth

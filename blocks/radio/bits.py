@@ -24,7 +24,10 @@ class _Mapping(Staged):
 
     def _new_stage(self) -> Stage:
         self._sector = 0
-        return lambda x, last: self._convert(x) if len(x) else x
+        return self._convert_any
+
+    def _convert_any(self, x: Frame, last: bool) -> Frame:
+        return self._convert(x) if len(x) else x
 
     def _convert(self, x: Frame) -> Frame:
         raise NotImplementedError

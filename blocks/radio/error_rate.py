@@ -12,6 +12,7 @@ from ...dsp.checks import count
 from ...dsp.constellations import by_label, nearest, symmetry
 from ...dsp.radio.following import Backlog
 from ...runtime import Block, Frame, Stream
+from ...runtime.stream import as_frame
 from .bits import checked_bits
 from .staged import one_channel
 
@@ -74,12 +75,22 @@ class ErrorRate(Block):
         return one_channel(received).replace(dtype=received.real_dtype)
 
     def work(self, sent: Frame, received: Frame) -> Frame:
+        known = np.isfinite(sent).ravel()
         sent, received = (np.where(np.isfinite(x), x, 0).ravel() for x in (sent, received))
         if self._of_bits:
             sent, received = (1 - 2 * checked_bits(x) for x in (sent, received))
-        self._sent.add(nearest(sent, self._points))
+        self._sent.add((nearest(sent, self._points) + 1) * known)  # 0 stands for no symbol, as outside the stream.
         self._received.add(received.astype(complex))
         return self._compare(self._made + (self._sent.end - self._reach - self._made) // _STRETCH * _STRETCH)
+
+    def __call__(self, *arrays: ArrayLike | None, rate: float | None = None, last: bool = False) -> Any:
+        """With `last`, the arrays may differ in length, as a receiver's output does from what was sent."""
+        if last and len(arrays) == 2:
+            sent, received = (as_frame(np.asarray(array)) for array in arrays)
+            padded = np.full((len(received), *sent.shape[1:]), np.nan, sent.dtype)
+            padded[: len(sent)] = sent[: len(received)]
+            arrays = padded, received
+        return super().__call__(*arrays, rate=rate, last=last)
 
     def flush(self) -> Frame:
         return self._compare(self._sent.end)
@@ -119,8 +130,8 @@ class ErrorRate(Block):
 
     def _labels(self, first: int, end: int) -> tuple[Frame, Frame]:
         """The labels of these sent symbols, and which of them exist."""
-        numbers = np.arange(first, end)
-        return self._sent.read(first, end), (numbers >= 0) & (numbers < self._sent.end)
+        stored = self._sent.read(first, end)
+        return stored - 1, stored > 0
 
     def _align(self, first: int, received: Frame) -> tuple[int, float] | None:
         """The lag and the turn at which the decisions match best, if that is beyond chance."""

@@ -80,12 +80,12 @@ class SyncFinder(Staged):
             return x[:0]
         matches = self._matches.read(first, end + 2 * side)
         sizes, out, done = np.abs(matches), self._samples.read(first, end).copy(), 0
-        for k in np.flatnonzero(sizes[side:-side] >= self.threshold * (1 - 1e-12)):
+        for k in np.flatnonzero(sizes[side:-side] >= self.threshold * (1 - 1e-12)).tolist():
             if sizes[k : k + 2 * side + 1].argmax() == side:
                 self._turn_back(out[done:k])
                 angle, done = np.angle(matches[k + side], deg=True), k
                 self._turn = round(angle * self._turns / 360) % self._turns
-                self.add_tag(int(k), self._key, float(180 - (180 - angle + 360 * self._turn / self._turns) % 360))
+                self.add_tag(k, self._key, float(180 - (180 - angle + 360 * self._turn / self._turns) % 360))
                 self._found += 1
         self._turn_back(out[done:])
         self._made = end

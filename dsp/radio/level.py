@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from ..checks import Array, frozen
@@ -26,7 +28,8 @@ class Leveller(Follower):
         return rows
 
     def estimate(self, rows: Array) -> Array:
-        energy, count = sum(weight * rows[k : len(rows) - 6 + k].T for k, weight in enumerate((1, 2, 3, 4, 3, 2, 1)))
+        terms = [weight * rows[k : len(rows) - 6 + k] for k, weight in enumerate((1, 2, 3, 4, 3, 2, 1))]
+        energy, count = functools.reduce(np.add, terms).T
         return np.sqrt(np.divide(count, energy, out=np.zeros(len(energy)), where=energy > 1e-300))
 
     def correct(self, first: int, estimates: Array) -> Array:

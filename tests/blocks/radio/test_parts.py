@@ -54,6 +54,12 @@ def test_the_meter_finds_a_lead_and_follows_a_slip_without_hiding_a_dropout():
     assert meter.ser == np.sum(abs(received[512:1024] - sent[1212:1724]) > 0.1) / 5299
 
 
+def test_the_meter_takes_arrays_of_different_lengths():
+    sent, meter = symbols("bpsk", 500), blocks.ErrorRate("bpsk")
+    meter(sent, np.r_[signal(300), -sent, signal(40)], last=True)
+    assert (meter.lag, meter.turn, meter.errors, meter.bits) == (300, 180, 0, 500)
+
+
 def test_the_meter_gives_no_rate_for_unrelated_streams():
     meter = blocks.ErrorRate("bits")
     meter(signal(5000) > 0, signal(5000, seed=1) > 0, last=True)
