@@ -15,7 +15,7 @@ from typing import IO, Any
 import numpy as np
 
 from . import mp3, sdr
-from .iff import chunks_from, true_size
+from .iff import BIG, CAF, chunks_from, true_size
 from .raw import RawReader
 from .reader import Chunks, Column, Reader, chunk_rows
 from .wav import MP3, UNSTATED, WavLayout, wav_layout
@@ -116,10 +116,10 @@ class SoundReader(Reader):
         if promised and self.length < stated < _UNKNOWN_LENGTH:
             self.cut_short(self.length, stated)
 
-    def reaches_its_end(self) -> bool:
+    def has_sample(self, index: int) -> bool:
         with open_sound(self.file, self._view) as sound:
             try:
-                sound.seek(self.length - 1)
+                sound.seek(index)
                 return len(sound.read(1)) == 1
             except RuntimeError:
                 return False
@@ -127,23 +127,33 @@ class SoundReader(Reader):
 
 def sound_reader(path: Path) -> Reader:
     with path.open("rb") as file:
-        head, end = file.read(24), file.seek(0, io.SEEK_END)
+        head, end = file.read(26), file.seek(0, io.SEEK_END)
         if layout := wav_layout(file):
             return _wav_reader(path, file, layout)
         reader = SoundReader(path)
         if reader.form == "MP3":
             return _mp3_reader(path, file, View(0, end))
-        if reader.form in ("FLAC", "OGG") and reader.length and not reader.reaches_its_end():
+        if reader.form in ("FLAC", "OGG") and reader.length and not reader.has_sample(reader.length - 1):
             reader.check_length()
+        elif head.startswith(b"fLaC") and reader.length < UNSTATED:
+            longer = SoundReader(path, View(0, end, {22: b"\xff" * 4}))  # The low bytes of its count of samples.
+            if longer.has_sample(reader.length):
+                longer.check_length(promised=False)
+                longer.outgrown(reader.length)
+                return longer
         if reader.form == "OGG":
             file.seek(max(0, end - _LONGEST_OGG_PAGE))
             _, found, page = file.read().rpartition(b"OggS\0")
             if found and len(page) > 13 and page[9:13] != head[14:18]:  # The serial numbers of their streams.
                 reader.warn("it is several recordings joined, and only the first is read; convert it to WAV or FLAC")
         elif reader.form == "AIFF":
-            for name, offset, size in chunks_from(file, 12, ">"):
+            for name, offset, size in chunks_from(file, 12, BIG):
                 if name == b"SSND":
-                    return _resized(reader, offset - 4, ">", size, true_size(file, offset, size, ">"))
+                    return _resized(reader, offset - 4, ">", size, true_size(file, offset, size, BIG))
+        elif reader.form == "CAF":
+            for name, offset, size in chunks_from(file, 8, CAF):
+                if name == b"data" and size < UNSTATED:
+                    return _resized(reader, offset - 4, ">", size, true_size(file, offset, size, CAF))
         elif reader.form == "AU":
             order = ">" if head.startswith(b".snd") else "<"
             offset, size = struct.unpack_from(f"{order}II", head, 4)
@@ -171,10 +181,10 @@ def _packed(reader: Reader, order: str, size: int) -> bytes:
 def _wav_reader(path: Path, file: IO[bytes], layout: WavLayout) -> Reader:
     reader, end = Reader(path), file.seek(0, io.SEEK_END)
     reader.check_width(layout.channels)
-    stated, size = layout.stated or 0, true_size(file, layout.offset, layout.stated or 0, layout.order)
+    stated, size = layout.stated or 0, true_size(file, layout.offset, layout.stated or 0, layout.heads)
     if layout.code == MP3:
         return _mp3_reader(path, file, View(layout.offset, layout.offset + size))
-    later = chunks_from(file, layout.offset + size + size % 2, layout.order)
+    later = chunks_from(file, layout.offset + size + size % 2, layout.heads)
     extras, split, view = dict(layout.extras), False, None
     for name, offset, length in itertools.islice(later, 16):
         split |= name == b"data"
@@ -186,11 +196,11 @@ def _wav_reader(path: Path, file: IO[bytes], layout: WavLayout) -> Reader:
             reader.warn("it is several recordings joined, and only the first is read; give each as a file of its own")
     # libsndfile reads no integer of more than 32 bits, only the first of several data chunks, and no wrapped size.
     if layout.kind and (size > stated or split or (layout.kind.kind == "i" and layout.kind.size > 4)):
-        every = (chunk[1:] for chunk in chunks_from(file, layout.offset - 8, layout.order) if chunk[0] == b"data")
+        every = (chunk[1:] for chunk in chunks_from(file, layout.offset - 8, layout.heads) if chunk[0] == b"data")
         reader = RawReader(path).lay_out(layout.kind, layout.channels, every if split else [(layout.offset, size)])
         reader.rate = float(layout.rate) or None
     elif size > stated:
-        reader = SoundReader(path, View(0, end, {layout.size_at: _packed(reader, layout.order, size)}))
+        reader = SoundReader(path, View(0, end, {layout.size_at: _packed(reader, layout.heads[0], size)}))
     else:
         reader = SoundReader(path, view)
     promised = stated // layout.row if layout.kind else reader.length * stated // max(size, 1)

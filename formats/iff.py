@@ -1,4 +1,4 @@
-"""Files made of named chunks, such as WAV and AIFF: where their samples really end.
+"""Files made of named chunks, such as WAV, AIFF and CAF: where their samples really end.
 
 A recorder writes the size of its samples now and then, or last. If it is cut off, that size is stale; past 4 GiB it
 wraps round. So what follows the stated end is samples, unless it has the form of more chunks.
@@ -12,7 +12,8 @@ import struct
 from collections.abc import Iterator
 from typing import IO
 
-_NAME = re.compile(rb"[A-Za-z0-9_][A-Za-z0-9_ ]{3}")
+LITTLE, BIG, CAF = "<4sI", ">4sI", ">4sQ"  # The forms of a chunk's head: its name and its size.
+_NAME = re.compile(rb"[ -~]{4}")
 # These count as chunks even if they are cut short or have rubbish after them.
 _COMMON = {b"LIST", b"id3 ", b"ID3 ", b"cue ", b"smpl", b"bext", b"iXML", b"JUNK", b"PEAK", b"auxi", b"kiwi", b"data"}
 _APPENDED_TAG = re.compile(rb"ID3[\x02-\x04]\0|APETAGEX|TAG.{125}\Z", re.DOTALL)
@@ -20,34 +21,40 @@ _LONGEST_PADDING = 4096
 _LONGEST_TRAILER = 1 << 20
 
 
-def chunks_from(file: IO[bytes], place: int, order: str) -> Iterator[tuple[bytes, int, int]]:
+def chunks_from(file: IO[bytes], place: int, heads: str) -> Iterator[tuple[bytes, int, int]]:
     """The name, the place and the stated size of each chunk's content."""
-    while file.seek(place) >= 0 and len(head := file.read(8)) == 8:
-        name, size = struct.unpack(f"{order}4sI", head)
-        yield name, place + 8, size
-        place += 8 + size + size % 2
+    length, end = struct.calcsize(heads), file.seek(0, io.SEEK_END)
+    while place + length <= end:
+        file.seek(place)
+        name, size = struct.unpack(heads, file.read(length))
+        yield name, place + length, size
+        place += length + _padded(size, heads)
 
 
-def true_size(file: IO[bytes], offset: int, stated: int, order: str) -> int:
+def _padded(size: int, heads: str) -> int:
+    return size if heads == CAF else size + size % 2
+
+
+def true_size(file: IO[bytes], offset: int, stated: int, heads: str) -> int:
     """The bytes of samples from `offset` on, which are `stated` or more unless the file ends first."""
     end = file.seek(0, io.SEEK_END)
     for size in range(stated, end - offset + 1, 1 << 32):
-        if any(_is_trailer(file, offset + size + pad, end, order) for pad in {size % 2, 0}):
+        if any(_is_trailer(file, offset + size + pad, end, heads) for pad in {size % 2, 0}):
             return size
     first = file.seek(max(offset, end - _LONGEST_TRAILER))
     names = re.finditer(b"|".join([*_COMMON - {b"data"}, rb"TAG(?=.{125}\Z)"]), file.read(), re.DOTALL)
     places = (first + name.start() for name in names if first + name.start() >= offset + stated)
-    return next((place for place in places if _is_trailer(file, place, end, order, strict=True)), end) - offset
+    return next((place for place in places if _is_trailer(file, place, end, heads, strict=True)), end) - offset
 
 
-def _is_trailer(file: IO[bytes], place: int, end: int, order: str, strict: bool = False) -> bool:
+def _is_trailer(file: IO[bytes], place: int, end: int, heads: str, strict: bool = False) -> bool:
     """Whether the rest of the file is only chunks, padding and appended tags."""
-    for name, offset, size in chunks_from(file, place, order):
+    for name, offset, size in chunks_from(file, place, heads):
         if name in _COMMON and not strict:
             return True
         if not _NAME.fullmatch(name) or offset + size > end:
             break
-        place = offset + size + size % 2
+        place = offset + _padded(size, heads)
     file.seek(place)
     rest = file.read(_LONGEST_PADDING + 1)
     return bool(_APPENDED_TAG.match(rest)) or (len(rest) <= _LONGEST_PADDING and not any(rest))

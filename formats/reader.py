@@ -210,7 +210,7 @@ def is_real(value: Any) -> TypeGuard[float]:
     return (
         isinstance(value, int | float | np.integer | np.floating)
         and not isinstance(value, bool)
-        and abs(value) < math.inf
+        and -1e300 < value < 1e300
     )
 
 

@@ -71,7 +71,7 @@ class _SigmfWriter(RawWriter):
                 if before and now and isinstance(fields.get(key), int):
                     fields[key] = math.ceil(fields[key] * (Fraction(now) / Fraction(before)).limit_denominator(10**9))
         if tag.key == CAPTURE:
-            self._captures[tag.offset] = fields
+            self._captures[tag.offset] = {**self._captures.get(tag.offset, {}), **fields}  # Two inputs may have one.
         else:
             self._annotations.append({**fields, START: tag.offset})
 

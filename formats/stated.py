@@ -15,10 +15,10 @@ PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "m": 1e-3}
 # Names are compared without their case, spaces and punctuation.
 _NAMES = {
     "rate": r"rate|fs|sr|srate|(samp|sample|samples|sampling|scan|acquisition)(rate|freq|frequency)|rxrate",
-    "step": r"dt|ts|delta[xt]|[xt]delta|(x|t|time|wf)?(inc|incr|increment)|(t|time|sample|sampling)(interval|period)"
-    r"|timestep|hresolution",
+    "step": r"dt|ts|delta[xt]|[xt]delta|(x|t|time|wf)inc(r|rement)?|increment|timestep|hresolution"
+    r"|(t|time|sample|sampling)(interval|period)",
     "frequency": r"fc|(center|centre|carrier|rx)(freq|frequency)|carrier|inputcenter",
-    "axis": r"xdimension|(x|h|horizontal)units?",
+    "axis": r"xdimension|(x|h|horizontal|time)units?",
 }
 _VALUE = re.compile(
     r"(?:[a-z]\w* ?: ?)?(?P<number>\+?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,2})?) ?(?P<unit>[^\W\d][\w/]*)?(?: \w+:.*)?",
@@ -37,23 +37,36 @@ class Stated:
     Attributes:
         frequency: the centre frequency.
         timed: False if the horizontal axis is said to be something other than time.
+        seconds: in the unit of that axis, if one is named.
     """
 
     frequency: float | None = None
     timed: bool = True
+    seconds: float | None = None
     _rate: float | None = None
     _from_step: float | None = None
+    _bare: bool = False  # Whether the step came with no unit.
 
     @property
     def rate(self) -> float | None:
-        return self._rate or (self._from_step if self.timed else None)
+        if self._rate or not (self._from_step and self.timed):
+            return self._rate
+        return simplest_rate(self._from_step / self.seconds, 0) if self._bare and self.seconds else self._from_step
+
+    @property
+    def doubt(self) -> str | None:
+        """A warning, if the rate rests on a step so long that it may not be in seconds."""
+        if self._rate or self.seconds or not (self._bare and self.rate and self.rate < 1):
+            return None
+        return f"its stated step of {1 / self.rate:g} names no unit and is read as seconds; if it is not, pass --rate"
 
     def take(self, name: str, value: Any, unit: str = "") -> bool:
         """Note a setting, given as a number or as text, and tell whether it is one that is understood."""
         if not (meaning := meaning_of(name)):
             return False
         if meaning == "axis":
-            self.timed &= not isinstance(value, str) or not fold(value).startswith(("hz", "freq"))
+            self.timed &= not fold(str(value)).startswith(("hz", "freq"))
+            self.seconds = SECONDS.get(fold(str(value)), self.seconds)
             return True
         slack = 0.0
         if isinstance(value, str):
@@ -74,7 +87,7 @@ class Stated:
         if not scale or not is_real(value) or not 1e-100 < (value := float(value) * scale) < 1e100:
             return False
         if meaning == "step":
-            self._from_step = simplest_rate(1 / value, slack)
+            self._from_step, self._bare = simplest_rate(1 / value, slack), not unit
         elif meaning == "rate":
             self._rate = float(f"{value:.15g}") if scale != 1 else value
         else:

@@ -70,7 +70,7 @@ class ArrayReader(Reader):
         if not self.columns:
             if self._refusals:
                 raise next(iter(self._refusals.values()))
-            reasons = list(dict.fromkeys([*self._left_out.values(), *self.unusable]))[:5]
+            reasons = list(dict.fromkeys(self.unusable))[:5]
             raise self.error("; ".join(["it holds no vector or matrix of numbers", *reasons]))
         self._clocks = self._find_times(options.time) if options.time is not False and len(self.columns) > 1 else {}
 
@@ -94,7 +94,9 @@ class ArrayReader(Reader):
         axes = [axis for axis, size in enumerate(shape) if size != 1 or len(shape) <= 2][:: -1 if flipped else 1]
         if dtype.kind not in "biufc" or len(axes) > 2:
             why = f"{label} is {dtype} of shape {shape}, not (samples,) or (samples, channels) numbers"
-            self._left_out.update({name: why}) if dtype.kind in "biufc" else self.unusable.append(why)
+            self.unusable.append(why)
+            if dtype.kind in "biufc":
+                self._left_out[name] = why
             return
         first, second, *_ = *axes, None, None
         variable = Variable(name, as_floats(np.zeros(0, dtype)).dtype, shape, place, (first, second))
@@ -148,6 +150,11 @@ class ArrayReader(Reader):
             seconds = seconds_in(_split(self.columns[index].name)[1], "", self._options)
             adopt(self, index, self._clocks[index], seconds, "sample", self._options)
             self.rate = known or self.rate
+        elif self._clocks and self._options.time is not None:
+            raise self.error(f"its times {self._options.time!r} differ in length from the {self.length} samples")
+        elif not self._options.rate:
+            for doubt in {stated.doubt for stated in self.settings.values() if stated.rate == self.rate} - {None}:
+                self.warn(str(doubt))
 
     def chunks(self, start: int) -> Chunks:
         return self._chunks([self._places[index] for index in self.picks], start, self.length)

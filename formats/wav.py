@@ -12,7 +12,7 @@ import struct
 from dataclasses import dataclass
 from typing import IO
 
-from .iff import chunks_from
+from .iff import BIG, LITTLE, chunks_from
 from .raw import RawWriter
 from .reader import MOST_CHANNELS
 from .samples import SampleType
@@ -34,6 +34,7 @@ class WavLayout:
     Attributes:
         kind: None for a compressed file.
         row: bytes in a sample of all the channels.
+        heads: the form of its chunks' heads, which begins with the byte order.
         offset: where the samples begin.
         stated: their size in bytes, which is written at `size_at`; None if the header leaves it open.
         extras: the chunks of SDR programs.
@@ -44,7 +45,7 @@ class WavLayout:
     channels: int
     rate: int
     row: int
-    order: str
+    heads: str
     offset: int
     stated: int | None
     size_at: int
@@ -57,10 +58,11 @@ def wav_layout(file: IO[bytes]) -> WavLayout | None:
     head = file.read(12)
     if head[:4] not in (b"RIFF", b"RIFX", b"RF64") or head[8:] != b"WAVE":
         return None
-    order, form, extras = ">" if head[:4] == b"RIFX" else "<", b"", {}
+    heads = BIG if head[:4] == b"RIFX" else LITTLE
+    order, form, extras = heads[0], b"", {}
     long_size: tuple[int, int] | None = None
     with contextlib.suppress(struct.error):
-        for name, offset, size in itertools.islice(chunks_from(file, 12, order), _MOST_CHUNKS):
+        for name, offset, size in itertools.islice(chunks_from(file, 12, heads), _MOST_CHUNKS):
             if name == b"fmt ":
                 form = file.read(min(size, 40))
             elif name == b"ds64":
@@ -76,8 +78,8 @@ def wav_layout(file: IO[bytes]) -> WavLayout | None:
                 width, kind = row // channels, None
                 if (code == _PCM and 1 <= width <= 8) or (code == _FLOAT and width in (4, 8)):
                     kind = SampleType("f" if code == _FLOAT else "u" if width == 1 else "i", width, order=order)
-                stated = (long_size or (None, offset - 4)) if size == UNSTATED else (size, offset - 4)
-                return WavLayout(code, kind, channels, rate, row, order, offset, *stated, extras)
+                stated, size_at = (long_size or (None, offset - 4)) if size == UNSTATED else (size, offset - 4)
+                return WavLayout(code, kind, channels, rate, row, heads, offset, stated, size_at, extras)
     return None
 
 

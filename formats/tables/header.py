@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ..stated import Stated, meaning_of
+from ..stated import Stated
 from .cells import BLANKS, MISSING, is_comment, is_number, is_stamp, split
 from .margins import Margins
 
@@ -96,7 +96,7 @@ def take_settings(stated: Stated, cells: Sequence[str]) -> int | None:
     for index, (name, value, unit) in enumerate(zip(cells, [*cells[1:], ""], [*cells[2:], "", ""], strict=False)):
         if match := _IN_ONE_CELL.fullmatch(name):
             name, value, unit = match[1].strip(), match[2], value
-        if value and meaning_of(name) and (stated.take(name, value, unit) or stated.take(name, value)):
+        if value and (stated.take(name, value, unit) or stated.take(name, value)):  # The next cell may be no unit.
             found.append(index)
     return min(found, default=None)
 

@@ -114,6 +114,8 @@ class TableReader(Reader):
         self._doubt: tuple[int, str] | None = None
         if options.time is not False:
             self._find_time(options)
+        if self.time is None and not options.rate and header.stated.doubt:
+            self.warn(header.stated.doubt)
 
     def choose(self, picks: Sequence[int], by_default: bool) -> None:
         super().choose(picks, by_default)
@@ -211,7 +213,7 @@ class TableReader(Reader):
             return
         seconds = 1.0 if index in stamps else seconds_in(header.names[index], header.units[index], options)
         clock = survey.clocks[index]
-        adopt(self, index, clock, seconds, "line", options)
+        adopt(self, index, clock, seconds or header.stated.seconds, "line", options)
         for other in times.spare & clocks.keys():
             if (
                 header.names[other] == header.names[index]

@@ -48,7 +48,7 @@ def find_times(
     if (first := signals[0]) in clocks and first != times.index:
         _judge_first(times, header, signals, clocks, options)
     # Some programs repeat the times beside each channel.
-    if times.index in clocks:
+    if times.index is not None and times.index in clocks:
         name, own = header.names[times.index], clocks[times.index]
         for index, clock in clocks.items():
             alike = header.names[index] == name and (clock.first, clock.last) == (own.first, own.last)

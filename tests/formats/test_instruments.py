@@ -54,6 +54,7 @@ FORMS = {
     "step with a unit": "Record Length,Analog:60\nSample Interval,CH1:200us CH2:200us\nCH1,CH2\n" + rows("{a},{b}"),
     "rate with a unit": "Sampling rate,5,kS/s\nCH1,CH2\n" + rows("{a},{b}"),
     "step in a comment": "# dt = 0.2 ms\nCH1,CH2\n" + rows("{a},{b}"),
+    "unit of the axis": "Horizontal Units,ms\nIncrement,0.2\nCH1,CH2\n" + rows("{a},{b}"),
     "settings name the unit": "Sample Rate,5000\nTime,CH1,CH2\n" + rows("{k},{a},{b}"),
     "notes beside each channel": "".join(
         f"{one.format('CH1')},,{t},{a},,{one.format('CH2')},,{t},{b},\n"
@@ -116,6 +117,9 @@ def test_settings_that_disagree_or_are_not_of_time_give_no_rate_in_silence(tmp_p
         FileSource(path)
     path.write_text("2.500000E-4".join(FORMS["labview in segments"].rsplit("2.000000E-4", 2)))
     with pytest.raises(ValueError, match="changes the rate from 5000 to 4000"):
+        FileSource(path)
+    path.write_text("Sample interval,10\nCH1,CH2\n" + rows("{a},{b}"))
+    with pytest.warns(UserWarning, match="step of 10 names no unit"):
         FileSource(path)
     for title in ("Horizontal Units,Hz\nIncrement,12.5", "Heart rate,72", "Sample rate: 44.100 Hz"):
         path.write_text(f"{title}\nCH1,CH2\n" + rows("{a},{b}"))

@@ -63,7 +63,7 @@ def test_a_size_that_wrapped_past_4_gib_is_unwrapped(trailer, tmp_path):
     ("form", "subtype", "endian"),
     [
         *[("WAV", subtype, "FILE") for subtype in ("PCM_U8", "PCM_24", "FLOAT", "ULAW", "IMA_ADPCM", "GSM610")],
-        *[(form, "PCM_16", "FILE") for form in ("WAVEX", "RF64", "AIFF", "AU")],
+        *[(form, "PCM_16", "FILE") for form in ("WAVEX", "RF64", "AIFF", "AU", "CAF", "FLAC")],
         ("WAV", "PCM_16", "BIG"),
     ],
 )
@@ -72,7 +72,8 @@ def test_any_layout_with_the_header_of_an_earlier_moment_is_read_whole(form, sub
     soundfile.write(early, X[:1280, 0], 8000, subtype, endian, form)
     soundfile.write(late, X[:3840, 0], 8000, subtype, endian, form)
     content = late.read_bytes()
-    start = 24 if form == "AU" else content.index(b"SSND" if form == "AIFF" else b"data") + 8
+    start = {"AU": 24, "FLAC": 42}.get(form) or content.index(b"SSND" if form == "AIFF" else b"data") + 8
+    start += 4 * (form == "CAF")
     path = early.with_suffix(".wav") if form == "WAVEX" else early
     path.write_bytes(early.read_bytes()[:start] + content[start:])
     with pytest.warns(UserWarning, match="out of date"):
