@@ -16,7 +16,7 @@ def equalized(x, blind):
     for n, samples in enumerate(X):
         y = np.vdot(w, regressor := np.r_[samples, past])
         symbol = known[n - 1] if 1 <= n <= len(known) else equations.nearest(y, POINTS)
-        e = (y / abs(y) if blind and n > len(known) else symbol) - y
+        e = (y / abs(y) if blind and len(known) < n < len(X) - 1 else symbol) - y
         w, past = w + (n >= 1) * 0.01 * e.conj() * regressor, np.r_[symbol, past[0]]
         results.append((y, e))
     return tuple(np.array(results[1:]).T)
