@@ -6,6 +6,7 @@ from typing import Any
 import numba
 
 from .compiling.cache import keep_on_disk
+from .compiling.haste import BareCompiler, without_collections
 
 # Enough to vectorise sums and fuse multiply-adds. Full fast-math would delete the checks for NaN.
 FAST_MATH = {"reassoc", "contract"}
@@ -16,6 +17,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     compiled = numba.njit(nogil=True, fastmath=FAST_MATH, error_model="numpy", no_cfunc_wrapper=True, **options)(
         function
     )
+    compiled.compile = without_collections()(compiled.compile)
     name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
     keep_on_disk(compiled, function, name, f"the kernel {name}")
     return compiled
@@ -23,7 +25,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 
 def bare_kernel(function: Callable[..., Any]) -> Any:
     """A kernel that makes no array, and so needs no reference counts. It compiles sooner."""
-    return kernel(function, _nrt=False)
+    return kernel(function, _nrt=False, pipeline_class=BareCompiler)
 
 
 def inline(function: Callable[..., Any]) -> Any:

@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .checks import Array, frozen
-from .jit import kernel
+from .jit import bare_kernel, kernel
 
 # Eight AVX2 registers of sums: enough independent chains to keep two multiply-add units busy.
 LANE_BYTES = 256
@@ -39,7 +39,8 @@ class Mixer:
 
     def __call__(self, x: Array) -> Array:
         out = np.empty((len(x), *self._shape), self.dtype)
-        _mix(frozen(floats(x)), self._weights, floats(out))
+        given, made = frozen(floats(x)), floats(out)
+        _mix(given, self._weights, np.zeros((given.shape[1] + 1, LANE_BYTES // made.itemsize), made.dtype), made)
         return out
 
 
@@ -88,11 +89,11 @@ def slide(x: Array, stride: int, weights: Array, out: Array) -> None:
         out[i] = last[i - whole]
 
 
-@kernel
-def _mix(x: Array, weights: Array, out: Array) -> None:
+@bare_kernel
+def _mix(x: Array, weights: Array, tile: Array, out: Array) -> None:
     """out = x @ weights.T, a tile of samples at a time, each tile transposed so that samples lie side by side."""
     lanes = LANE_BYTES // out.itemsize
-    tile, sums = np.zeros((x.shape[1], lanes), out.dtype), np.empty(lanes, out.dtype)
+    sums = tile[len(tile) - 1]  # The tile has a row for each input, and one more.
     for start in range(0, len(x), lanes):
         given, made = x[start : start + lanes], out[start : start + lanes]
         for k in range(x.shape[1]):

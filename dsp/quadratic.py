@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import Array, finite, frozen, hermitian
-from .jit import kernel
+from .jit import bare_kernel
 from .lanes import floats
 
 _SMALL = 4096
@@ -44,7 +44,7 @@ def squared_distance(rows: Array, point: Array, scale: float = 1.0) -> Array:
     return out
 
 
-@kernel
+@bare_kernel
 def _squared_distance(rows: Array, point: Array, scale: float, out: Array) -> None:
     for i in range(len(rows)):
         total = 0.0

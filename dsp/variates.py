@@ -13,7 +13,7 @@ from statistics import NormalDist
 import numpy as np
 
 from .checks import Array
-from .jit import kernel
+from .jit import bare_kernel
 
 # Generator.random gives multiples of 2⁻⁵³ in [0, 1). Less this, they are symmetric about 0 and never reach ±1/2.
 _MIDDLE = 0.5 - 2.0**-54
@@ -63,7 +63,7 @@ def _quantile_table() -> Array:
     return np.column_stack([x[:-1], first, 3 * rise - 2 * first - last, first + last - 2 * rise]).ravel()
 
 
-@kernel
+@bare_kernel
 def _invert(u: Array, table: Array, std: float) -> None:
     """Unlike a ziggurat it has no branch to mispredict: the leading bits of the tail probability are the index."""
     for i in range(len(u)):

@@ -41,9 +41,9 @@ _DEPENDENT = 1e-12  # A pivot below this share of its diagonal entry marks a reg
 
 
 @routine
-def learn(f: Filter, x: Any, d: Any, e: Any, sample: int, usable: bool) -> None:
+def learn(f: Filter, own: Any, x: Any, d: Any, e: Any, sample: int, usable: bool) -> None:
     settings, state, size, stride, order = f.settings, f.state, f.size, f.stride, f.settings.order
-    ring, trusts, system = f.own
+    basis, ring, trusts, system = own
     slot, trust = state.slot, pointer(trusts)
     state.slot, trust[slot] = slot + 1 if slot + 1 < order else 0, 0.0
     if not usable:
@@ -51,7 +51,7 @@ def learn(f: Filter, x: Any, d: Any, e: Any, sample: int, usable: bool) -> None:
     X, gram, width = vector(ring, x), vector(system, x), system.shape[2]
     U, equations, wanted = at(X, order * stride), at(gram, order * width), at(gram, 2 * order * width)
     u, power, g = at(U, slot * stride), squared(e), 0.0
-    project(u, x, f.basis, size, stride)
+    project(u, x, basis, size, stride)
     sharpness, trusted = observe(f, x, energy(u, size), power)
     # Each sample is used `order` times, so a small step goes that much further than in a gradient filter.
     step = state.pace / (1 + (order - 1) * (1 - state.pace)) if settings.auto_step else settings.step
@@ -75,7 +75,7 @@ def learn(f: Filter, x: Any, d: Any, e: Any, sample: int, usable: bool) -> None:
     for j in range(order):
         if trust[j] > 0:
             add(f.w, get(equations, j * width + order), at(U, j * stride), size)
-    tidy_up(f, sample, trusted > 0)
+    tidy_up(f, basis, sample, trusted > 0)
 
 
 @rare_routine
@@ -152,7 +152,7 @@ class AffineProjection(ProjectingEngine):
         }
 
     def _own(self) -> tuple[Any, ...]:
-        return self._ring, self._trust, self._system
+        return self._basis, self._ring, self._trust, self._system
 
     def _present_step(self, pace: float, power: float) -> float:
         return pace / (1 + (len(self._trust) - 1) * (1 - pace))

@@ -9,7 +9,6 @@ import math
 from typing import Any
 
 from ..compiling.routines import rare_routine, routine
-from .records import ERROR, INPUT
 from .vectors import add, copy, energy, larger, smaller
 
 FIRST_PACE = 0.25
@@ -69,9 +68,9 @@ def observe(f: Any, x: Any, excitation: float, error: float) -> Any:
     A struck sensor can give a small error and a huge regressor, which the kernel would let in. The trust cuts such a
     regressor down to the influence of an ordinary one. It is 0 where there is nothing to learn from.
     """
-    settings, errors, inputs = f.settings, f.levels[ERROR], f.levels[INPUT]
+    settings = f.settings
     floor = settings.rounding * energy(x, f.size) if settings.constrained else 0.0
-    return _observe(settings, f.state, errors, inputs, energy(x, settings.channels), excitation, floor, error)
+    return _observe(settings, f.state, f.errors, f.inputs, energy(x, settings.channels), excitation, floor, error)
 
 
 @rare_routine

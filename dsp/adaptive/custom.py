@@ -18,21 +18,22 @@ from .vectors import address, dot, energy, get, pointer, put, squared
 
 
 @routine
-def learn(f: Filter, x: Any, d: Any, e: Any, sample: int, usable: bool) -> None:
+def learn(f: Filter, own: Any, x: Any, d: Any, e: Any, sample: int, usable: bool) -> None:
     if not usable:
         return
     settings, state, size = f.settings, f.state, f.size
-    room = pointer(f.own)  # The hook gets w, x and e as ordinary arrays, side by side.
+    basis, arrays = own
+    room = pointer(arrays)  # The hook gets w, x and e as ordinary arrays, side by side.
     for i in range(size):
         room[i], room[size + i] = get(f.w, i), get(x, i)
     room[2 * size] = e
-    if call(settings.rule, (address(f.own), size, settings.values)) < 0:
+    if call(settings.rule, (address(arrays), size, settings.values)) < 0:
         state.diverged_at, settings.failed = sample, True
         return
     for i in range(size):
         put(f.w, i, room[i])
     if settings.constrained:
-        reproject(f.w, f.q, f.scratch, f.basis, size, f.stride)
+        reproject(f.w, f.q, f.scratch, basis, size, f.stride)
     if settings.bounded:
         confine(settings, f.w, f.q, f.scratch)
     # Nothing is known of the rule's step, so see what it did to the error.
@@ -55,7 +56,7 @@ class OwnUpdate(ProjectingEngine):
         self._room = np.zeros(2 * self.size + 1, dtype)
 
     def _own(self) -> Any:
-        return self._room
+        return self._basis, self._room
 
     def _failure(self) -> RuleError:
         assert self.rule is not None

@@ -32,10 +32,9 @@ class Engine:
 
     double: ClassVar[bool] = False  # It solves equations, and so works in double precision whatever the stream's.
 
-    learn: ClassVar[Any]  # The family's routine for one sample: see `sample.adapt`.
+    learn: ClassVar[Any]  # The family's routine for one sample: see `sample.filter_frame`.
     rule: Rule | None = None
     _kernel: Any
-    _basis: Any
 
     def __init__(self, dtype: np.dtype[Any], taps: int, channels: int, order: int) -> None:
         self.dtype, self.channels, self.size = dtype, channels, taps * channels
@@ -149,8 +148,8 @@ class Engine:
 
     @property
     def memory(self) -> tuple[Any, ...]:
-        """What a kernel needs, for `sample.unpack`."""
-        return self.settings, self.state, self.levels, self.vectors, self.history, self._basis, self._own()
+        """What a kernel needs: the arrays that every filter has, for `sample.unpack`, and those of its family."""
+        return (self.settings, self.state, self.levels, self.vectors, self.history), self._own()
 
     def new_trace(self, n: int, every: int) -> Array:
         """Room for the weights after each of the next n samples whose number `every` divides (0: none)."""
@@ -198,7 +197,7 @@ class Engine:
 
     def _own(self) -> Any:
         """The arrays that only this family's `learn` reads."""
-        return None
+        raise NotImplementedError
 
     def _present_step(self, pace: float, power: float) -> float:
         """η, from the automatic step's pace and the mean of ‖u‖²."""
@@ -211,6 +210,9 @@ class ProjectingEngine(Engine):
     def adopt(self, constraint: Constraint | None) -> None:
         super().adopt(constraint)
         self._basis = tuple(projection(constraint, self.inner))
+
+    def _own(self) -> Any:
+        return self._basis
 
 
 @functools.lru_cache(maxsize=64)

@@ -21,8 +21,8 @@ def equalize(learn: Any, memory: Any, i: int, carried: None, x: Any, y: Any, e: 
     The blind d is y scaled to the constellation's modulus. Its error is that of the constant modulus algorithm on |y|
     and not |y|², so that it is in the units of y, as a weighting expects, and an impulse is not cubed.
     """
-    (engine, line, trace), sps, modes, known, points, modulus, decisions, room = memory
-    f = unpack(engine)
+    ((shared, own), line, trace), sps, modes, known, points, modulus, decisions, room = memory
+    f = unpack(shared)
     for k in range(i * sps, (i + 1) * sps):
         push(f, line, k, x)
     window, mode, forward = regressor(f, line, (i + 1) * sps - 1), modes[i], f.size - len(decisions)
@@ -39,7 +39,7 @@ def equalize(learn: Any, memory: Any, i: int, carried: None, x: Any, y: Any, e: 
     for k in range(len(decisions) - 1, -1, -1):
         decisions[k] = decisions[k - 1] if k else symbol
     y[i], e[i] = output, wanted - output
-    finish(learn, f, window, usable and mode != HOLD, like(f.w, wanted), wanted - output, trace)
+    finish(learn, f, own, window, usable and mode != HOLD, like(f.w, wanted), wanted - output, trace)
 
 
 @routine

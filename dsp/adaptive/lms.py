@@ -20,13 +20,13 @@ from .weighting import weigh
 
 
 @routine
-def learn(f: Filter, x: Any, d: Any, e: Any, sample: int, usable: bool) -> None:
+def learn(f: Filter, basis: Any, x: Any, d: Any, e: Any, sample: int, usable: bool) -> None:
     if not usable:
         return
     settings, state, size, u, power = f.settings, f.state, f.size, x, squared(e)
     if settings.constrained:
         u = f.scratch
-        project(u, x, f.basis, size, f.stride)
+        project(u, x, basis, size, f.stride)
     if settings.plain:
         gain = settings.step * weigh(f, power, settings.sharpness, 1.0, sample)
     else:
@@ -36,15 +36,15 @@ def learn(f: Filter, x: Any, d: Any, e: Any, sample: int, usable: bool) -> None:
         return
     if gain > 0:
         add(f.w, times(e.conjugate(), gain), u, size)
-    tidy_up(f, sample, gain > 0)
+    tidy_up(f, basis, sample, gain > 0)
 
 
 @routine
-def tidy_up(f: Filter, sample: int, learned: bool) -> None:
+def tidy_up(f: Filter, basis: Any, sample: int, learned: bool) -> None:
     """What follows an update by a step: the re-projection, the bound, and the review of an automatic step."""
     settings = f.settings
     if reprojects(settings, sample):
-        reproject(f.w, f.q, f.scratch, f.basis, f.size, f.stride)
+        reproject(f.w, f.q, f.scratch, basis, f.size, f.stride)
     if settings.bounded:
         confine(settings, f.w, f.q, f.scratch)
     if settings.auto_step and learned:
@@ -78,8 +78,9 @@ def short_least_mean_squares(memory: Any, line: Any, d: Any, y: Any, e: Any, tra
 
     Each sample waits for the last one's update, and in so short a filter a trip through memory is much of the wait.
     """
-    mode, f = flush_denormals(), unpack(memory)
-    settings, state, dense = f.settings, f.state, f.basis[0]
+    shared, (dense, _, _, _) = memory
+    mode, f = flush_denormals(), unpack(shared)
+    settings, state = f.settings, f.state
     size = (f.size - 1) % LANES + 1  # Unchanged, but the compiler now knows its range.
     channels, first, basis, w, u = settings.channels, state.count, vector(dense, d), registers(f.w), registers(f.w)
     x = at(vector(line, d), len(d) * channels)
@@ -108,7 +109,7 @@ def short_least_mean_squares(memory: Any, line: Any, d: Any, y: Any, e: Any, tra
                 add(w, 1.0, f.q, LANES)
         if sample == settings.due:
             copy(f.w, w, LANES)
-            record(f, f.w, trace, sample)
+            record(f, pointer(trace), sample)
     copy(f.w, w, LANES)
     state.count += len(d)
     restore_denormals(mode)

@@ -53,12 +53,12 @@ _GAIN = LAST  # These filters have no step, so its rows of the table are free.
 
 
 @routine
-def learn(f: Filter, x: Any, d: Any, e: Any, sample: int, usable: bool) -> None:
+def learn(f: Filter, own: Any, x: Any, d: Any, e: Any, sample: int, usable: bool) -> None:
     if not usable:
         return
     settings, free, u = f.settings, f.settings.free, x
-    upper, diagonal = f.own
-    N, U, D, k = vector(f.basis, x), vector(upper, x), pointer(diagonal), at(f.rows, _GAIN * f.stride)
+    null, upper, diagonal = own
+    N, U, D, k = vector(null, x), vector(upper, x), pointer(diagonal), at(f.rows, _GAIN * f.stride)
     if settings.constrained:
         u = f.scratch
         _free_part(settings, x, N, u)
@@ -189,7 +189,7 @@ class RecursiveLeastSquares(Engine):
     def adopt(self, constraint: Constraint | None) -> None:
         super().adopt(constraint)
         free = int(self.settings["free"][0])
-        self._basis = _null_rows(constraint, self.inner)
+        self._null = _null_rows(constraint, self.inner)
         self._diagonal = np.zeros(free)
         self._upper = planes(self.inner, 1, int(_column_starts(free)[-1]))
 
@@ -245,7 +245,7 @@ class RecursiveLeastSquares(Engine):
         self._diagonal[:] = np.abs(upper.diagonal()) ** 2
 
     def _own(self) -> tuple[Any, ...]:
-        return self._upper, self._diagonal
+        return self._null, self._upper, self._diagonal
 
 
 @shared

@@ -11,10 +11,11 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from numba import types
-from numba.core import codegen, compiler, cpu_options, registry
+from numba.core import compiler, cpu_options, registry
 from numba.extending import lower_builtin, type_callable
 
 from ..jit import FAST_MATH
+from .haste import Unoptimised
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,7 +38,7 @@ def _register(function: Function, merged: bool) -> Function:
         flags.nrt, flags.forceinline, flags.error_model = False, merged, "numpy"
         flags.fastmath = cpu_options.FastMathOptions(FAST_MATH)
         context = target.target_context.subtarget(enable_nrt=False)
-        library = _Unoptimised(context.codegen(), function.__qualname__)
+        library = Unoptimised(context.codegen(), function.__qualname__)
         return compiler.compile_extra(target.typing_context, context, function, kinds, None, flags, {}, library)
 
     @functools.wraps(function)
@@ -53,14 +54,3 @@ def _register(function: Function, merged: bool) -> Function:
         return context.call_internal(builder, result.fndesc, wanted, values)
 
     return function
-
-
-class _Unoptimised(codegen.JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True

@@ -24,6 +24,7 @@ from numba.core import ccallback, sigutils
 from numba.core.errors import NumbaError, NumbaWarning, UnsupportedBytecodeError
 
 from .cache import digest, keep_on_disk, stamp
+from .haste import without_collections
 
 COMPILE_ERRORS = (NumbaError, UnsupportedBytecodeError, NotImplementedError)
 
@@ -82,12 +83,13 @@ def generate(source: str, names: Mapping[str, Any], title: str, signature: Any =
             options["error_model"] = "numpy"
             if signature is None:
                 made = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(scope[name])
+                made.compile = without_collections()(made.compile)
             else:
                 made = ccallback.CFunc(scope[name], sigutils.normalize_signature(signature), {}, options)
             if _UNKNOWN not in text:
                 keep_on_disk(made, generate, name, title)
             if signature is not None:
-                with quietly():
+                with quietly(), without_collections():
                     made.compile()
             _made[name] = made
         return _made[name]
