@@ -13,7 +13,9 @@ from .beamforming import beamforming
 from .jobs.cancellation import Cancellation, cancel
 from .jobs.identification import Identification, identify
 from .jobs.spatial import ArrayRecording, beamform, locate
+from .noise_control import noise_control
 from .paper import reproduce_paper
+from .receiver import receiver
 from .sysid import sysid
 
 __all__ = [
@@ -30,6 +32,8 @@ __all__ = [
     "identify",
     "locate",
     "monte_carlo",
+    "noise_control",
+    "receiver",
     "reproduce_paper",
     "save_diagram",
     "summarize",
@@ -38,7 +42,12 @@ __all__ = [
     "to_python",
 ]
 
-SCENARIOS: dict[str, Callable[..., Flowgraph]] = {"sysid": sysid, "beamforming": beamforming}
+SCENARIOS: dict[str, Callable[..., Flowgraph]] = {
+    "sysid": sysid,
+    "beamforming": beamforming,
+    "receiver": receiver,
+    "noise-control": noise_control,
+}
 
 if not TYPE_CHECKING:
     __getattr__ = old_modules(__name__)
