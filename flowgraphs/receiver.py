@@ -55,17 +55,15 @@ def receiver(
 
     # The impulses strike after the receiver, whose blanker would otherwise spare the equalisers.
     impulses = blocks.ImpulseSource(dtype=complex, seed=impulse_seed).named("Impulses")
-    controls.source, struck = (
-        controls.link(impulses, probability="impulses", size="impulse_size"),
-        blocks.Add().named("Struck"),
-    )
-    graph.connect(front, blocks.Decimate(SPS, filtered=False), struck[0]).connect(impulses, struck[1])
+    struck = controls.disturbance = blocks.Disturbance(target="sensors").named("Struck")
+    graph.connect(controls.link(impulses, probability="impulses", size="impulse_size"), struck["v"])
+    graph.connect(front, blocks.Decimate(SPS, filtered=False), struck["x"])
 
     adaptive = make_filters(filters, TUNING, taps=TAPS, step=step, sigma=sigma)
     equalizers = [blocks.Equalizer(f, modulation).named(f.name) for f in adaptive]
     controls.meters = {f.name: blocks.ErrorRate(modulation, reach=16).named(f"{f.name} errors") for f in adaptive}
     for equalizer, meter in zip(equalizers, controls.meters.values(), strict=True):
-        graph.connect(struck, equalizer, meter["received"]).connect(sent, meter["sent"])
+        graph.connect(struck["x"], equalizer, meter["received"]).connect(sent, meter["sent"])
 
     if scopes:
         watch(
@@ -106,7 +104,7 @@ class ReceiverControls(LinkedControls):
         30.0, "The size of an impulse; a symbol's is 1.", above=0, log=True, span=(1, 1e3), label="Size of an impulse"
     )
 
-    source: blocks.ImpulseSource
+    disturbance: blocks.Disturbance
     meters: dict[str, blocks.ErrorRate]
 
     def derive(self) -> None:
@@ -116,7 +114,7 @@ class ReceiverControls(LinkedControls):
     @action
     def fire_impulse(self) -> None:
         """Strike the next symbol that the equalisers get."""
-        self.source.fire()
+        self.disturbance.strike(self.impulse_size)
 
     def figures(self) -> dict[str, dict[str, Any]]:
         """How well each filter has done."""

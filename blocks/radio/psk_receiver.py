@@ -40,10 +40,11 @@ class PSKReceiver(Subgraph):
 
     def __init__(self, modulation: str, sps: float, rolloff: float = 0.35, *, out_sps: int = 1) -> None:
         sps, rolloff = samples_a_symbol(sps), number("rolloff", rolloff, 0, 1)
+        narrow = rolloff < 0.3  # Such pulses are longer, and show their timing less.
         self.blanker = ImpulseBlanker(3.0, window=round(16 * sps), bridge=True)
         self.frequency = CoarseFrequency(modulation, sps)
-        self.matched = MatchedFilter(sps, rolloff, span=8 if rolloff >= 0.3 else 16, out_sps=4)
+        self.matched = MatchedFilter(sps, rolloff, span=16 if narrow else 8, out_sps=4)
         self.agc = AGC(math.sqrt(1 - rolloff / 4), window=512)  # The RMS value of a train of unit symbols.
-        self.timing = SymbolSync(4, out_sps=out_sps)
+        self.timing = SymbolSync(4, window=1536 if narrow else 768, out_sps=out_sps)
         self.carrier = CarrierSync(modulation, sps=out_sps)
         super().__init__(self.blanker, self.frequency, self.matched, self.agc, self.timing, self.carrier)
