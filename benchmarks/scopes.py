@@ -18,9 +18,9 @@ from corrflow.runtime import Flowgraph
 SETTLE = 0.7  # Seconds before the first reading, in which the window lays itself out.
 
 
-def receiver() -> Flowgraph:
+def symbols() -> Flowgraph:
     """Noisy symbols through a filter, on the four scopes that a radio engineer opens first."""
-    graph, add, fir = Flowgraph("receiver"), blocks.Add(), blocks.FIR([0.1, 0.9, 0.1])
+    graph, add, fir = Flowgraph("symbols"), blocks.Add(), blocks.FIR([0.1, 0.9, 0.1])
     graph.connect(blocks.SymbolSource(seed=1), add[0])
     graph.connect(blocks.NoiseSource(dsp.noise.Gaussian(0.1), dtype="complex128", seed=2), add[1])
     graph.connect(add, fir)
@@ -29,7 +29,7 @@ def receiver() -> Flowgraph:
     return graph
 
 
-GRAPHS: dict[str, Callable[[], Flowgraph]] = {"receiver": receiver, **flowgraphs.SCENARIOS}
+GRAPHS: dict[str, Callable[[], Flowgraph]] = {"symbols": symbols, **flowgraphs.SCENARIOS}
 
 
 class Reading(NamedTuple):

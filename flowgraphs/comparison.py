@@ -145,6 +145,8 @@ class Controls(LinkedControls):
 def make_filters(filters: Filters, defaults: Mapping[str, Mapping[str, Any]], **tuning: Tuning) -> list[AdaptiveFilter]:
     """Filters with distinct names, from classes and from what `filter_class` takes. Ready-made ones are kept.
 
+    A ready-made filter that an earlier graph got from here is reset.
+
     Args:
         filters: one or several. "all" stands for every key of `defaults`.
         defaults: the keywords of each library filter. A subclass of one gets those that it does not declare anew.
@@ -170,6 +172,9 @@ def make_filters(filters: Filters, defaults: Mapping[str, Mapping[str, Any]], **
         if isinstance(block, type):
             block = block(**keywords[block])
             block.on_divergence = "mark"
+        elif vars(block).get("_compared"):  # In an ensemble, no run may start from what the last one learned.
+            block.reset()
+        vars(block)["_compared"] = True
         names.append(block.name.lower())
         made.append(block.named(f"{block.name}_{count}") if (count := names.count(names[-1])) > 1 else block)
     return made
@@ -216,5 +221,5 @@ def _inherited(kind: type[AdaptiveFilter], defaults: Mapping[str, Mapping[str, A
 
 
 @functools.cache
-def _keywords(kind: type[AdaptiveFilter]) -> frozenset[str]:
+def _keywords(kind: Any) -> frozenset[str]:
     return frozenset(inspect.signature(kind).parameters)

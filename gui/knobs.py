@@ -95,7 +95,7 @@ def action_label(name: str) -> str:
 
 def present_value(owner: Tunable, name: str) -> float | None:
     """The number that a setting on "auto" stands for at this moment, if its owner has an `automatic()` that says."""
-    return getattr(owner, "automatic", dict)().get(name)
+    return owner.automatic().get(name) if hasattr(owner, "automatic") else None
 
 
 def owners(graph: Flowgraph) -> list[Tunable]:

@@ -1,4 +1,5 @@
 import copy
+import functools
 import importlib
 import pickle
 
@@ -273,6 +274,14 @@ def test_a_users_filters_run_as_classes_and_as_instances_and_equal_their_twins(b
     ]
     assert len({tuple(curve.colour for curve in five) for five in curves}) == 1
     assert len({curve.colour for curve in curves[0]}) == 5
+
+
+def test_a_ready_made_filter_starts_afresh_in_every_run_of_an_ensemble():
+    shared, named = (
+        flowgraphs.monte_carlo(functools.partial(sysid, filters=f, scopes=False), 3, 100, workers=1, progress=False)
+        for f in (blocks.CMCC(step=0.012, sigma=2), "cmcc")
+    )
+    np.testing.assert_array_equal(shared["CMCC MSD"].mean, named["CMCC MSD"].mean)
 
 
 def test_a_subclass_takes_the_scenarios_tuning_unless_it_declares_its_own():
