@@ -209,7 +209,7 @@ def compare(
     return meters
 
 
-def _inherited(kind: type[AdaptiveFilter], defaults: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+def _inherited(kind: type, defaults: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
     """The keywords of the nearest library filter that this class is, or derives from."""
     names = {library: name for name, library in blocks.FILTERS.items() if name in defaults}
     base = next((base for base in kind.__mro__ if base in names), None)

@@ -8,7 +8,7 @@ import pytest
 from scipy.linalg import null_space
 
 from corrflow import Parameter, blocks, dsp
-from corrflow.flowgraphs import beamforming, summarize, sysid
+from corrflow.flowgraphs import beamforming, monte_carlo, summarize, sysid
 from corrflow.flowgraphs.paper.lab import Lab, Recipe
 from corrflow.flowgraphs.paper.matching import half_times
 from corrflow.workbench.settings import apply_settings
@@ -278,7 +278,7 @@ def test_a_users_filters_run_as_classes_and_as_instances_and_equal_their_twins(b
 
 def test_a_ready_made_filter_starts_afresh_in_every_run_of_an_ensemble():
     shared, named = (
-        flowgraphs.monte_carlo(functools.partial(sysid, filters=f, scopes=False), 3, 100, workers=1, progress=False)
+        monte_carlo(functools.partial(sysid, filters=f, scopes=False), 3, 100, workers=1, progress=False)
         for f in (blocks.CMCC(step=0.012, sigma=2), "cmcc")
     )
     np.testing.assert_array_equal(shared["CMCC MSD"].mean, named["CMCC MSD"].mean)

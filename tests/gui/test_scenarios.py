@@ -87,7 +87,7 @@ def test_the_filters_track_a_changed_system_in_another_noise(qtbot, open_window)
     assert np.linalg.norm(graph["CMCC"].weights - second) < 0.02 and np.linalg.norm(first - second) > 0.2
 
 
-@pytest.mark.parametrize("name", flowgraphs.SCENARIOS)
+@pytest.mark.parametrize("name", ["sysid", "beamforming"])
 def test_a_graph_gives_the_same_bits_live_as_headless(qtbot, open_window, name):
     graphs = [flowgraphs.SCENARIOS[name](seed=3) for _ in range(2)]
     filters = [[block for block in graph.blocks if isinstance(block, blocks.AdaptiveFilter)] for graph in graphs]

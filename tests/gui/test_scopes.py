@@ -49,7 +49,9 @@ def test_a_one_sample_spike_in_a_million_is_drawn_where_it_belongs(qtbot, open_w
 
 
 def test_a_constellation_is_round_dots_in_their_places(qtbot, open_window):
-    _, card = watch(qtbot, open_window, np.tile([1 + 1j, -1 - 0.5j, np.nan], 100), blocks.Constellation())
+    _, card = watch(
+        qtbot, open_window, np.tile([1 + 1j, -1 - 0.5j, np.nan, 1e9], 100), blocks.Constellation(limits=(-2, 2))
+    )
     plot = card.view.plot
     rows, columns = inked(plot, card.view.picture.curves[0].colour)
     for dot, place in ((rows < rows.mean(), pixel(plot, 1, 1)), (rows > rows.mean(), pixel(plot, -1, -0.5))):

@@ -19,6 +19,7 @@ class Constellation(Scope):
     Args:
         inputs: a count, or the inputs' names.
         samples: how many dots.
+        limits: of both axes; by default they follow the data.
         title: the picture's title.
 
     Ports:
@@ -32,13 +33,15 @@ class Constellation(Scope):
 
     heading = "Constellation"
 
-    def __init__(self, inputs: Inputs = 1, *, samples: int = 1000, title: str = "") -> None:
+    def __init__(
+        self, inputs: Inputs = 1, *, samples: int = 1000, limits: tuple[float, float] | None = None, title: str = ""
+    ) -> None:
         super().__init__(inputs, title=title, samples=samples)
+        self._axes = Axis("In-phase", limits=limits), Axis("Quadrature", limits=limits)
 
     def draw(self) -> Picture:
         traces = [(port, name, z.real, z.imag) for port, f in self.newest().items() for name, z in channels(port, f)]
-        axes = Axis("In-phase"), Axis("Quadrature")
-        return Picture(self.title, *axes, self._curves(traces, "points"), tuple(self.markers), square=True)
+        return Picture(self.title, *self._axes, self._curves(traces, "points"), tuple(self.markers), square=True)
 
 
 class Histogram(Scope):
