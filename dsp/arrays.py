@@ -115,7 +115,7 @@ def arrival(positions: Array, angle: ArrayLike, elevation: ArrayLike, nearness: 
     """
     theta, phi, nearness = np.broadcast_arrays(np.radians(angle), np.radians(elevation), nearness)
     towards = np.array([np.sin(theta) * np.cos(phi), np.cos(theta) * np.cos(phi), np.sin(phi)])
-    along = np.tensordot(positions, towards[: positions.shape[1]], 1)
+    along = np.einsum("mi,i...->m...", positions, towards[: positions.shape[1]])
     if not nearness.any():
         return along, np.ones(along.shape)
     closer = 2 * along - np.multiply.outer((positions**2).sum(axis=1), nearness)  # (r² − d²) / r

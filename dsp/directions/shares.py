@@ -1,0 +1,87 @@
+"""How much of a wideband stream a place accounts for, which tells sources from sidelobes and echoes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..checks import Array
+from .field import Field, vertex
+from .statistics import Bins
+
+LEAST_SHARE = 0.2  # Of the strongest source's, for another to count.
+LEAST_PURE = 0.03  # Of all bins' weight, in pure bins, for a source to count whatever its share.
+_STEEP = 65.0  # Degrees of elevation for echoes from the floor and the ceiling. The fit is broad in it.
+_PURE = 0.02  # A bin holds one plane wave if that fits it this much more closely than the average direction does.
+
+
+def fits(bins: Bins, field: Field, places: Array) -> Array:
+    """aᴴRa as (bins, places), scaled so that a lone wave from the place gives 1."""
+    a = field.phasors(places, bins.waves, bins.sensors)
+    return (a.conj() * (bins.R.astype(np.complex64) @ a)).real.sum(axis=1) / len(bins.sensors) ** 2
+
+
+def shares(bins: Bins, field: Field, places: Array) -> Array:
+    """The powers of the places that fit all bins best, beside diffuse sound and the sensors' own noise."""
+    from scipy.optimize import nnls
+
+    gram = np.einsum("k,kij->ij", bins.weights / bins.weights.max(), _products(bins, field, places))
+    values, vectors = np.linalg.eigh(gram)
+    small = (vectors * np.sqrt(np.abs(values))).T  # It has the same least squares as all bins and pairs have.
+    return np.maximum(nnls(small[:, :-1], small[:, -1])[0][:-1], 1e-6)
+
+
+def echo_shifts(bins: Bins, field: Field, places: Array, steps: Array) -> Array:
+    """How far each angle moves, within twice its step, once the bins are fitted with floor and ceiling echoes too.
+
+    Those come from the talker's own angle but steeply, and at long waves they pull a line's estimate to broadside.
+    """
+    count, offsets = len(places), np.arange(-2, 3)
+    trials = places[:, None] + np.multiply.outer(np.outer(steps, offsets), [1, 0, 0])
+    size = bins.waves * field.aperture
+    long = np.flatnonzero(size <= max(3, size[0]))
+    bins = bins.only(long[:: 1 + len(long) // 192])
+    products = _products(bins, field, np.vstack([*trials, places + np.array([0, _STEEP, 0])]))
+    products *= (bins.waves / bins.waves.max() * bins.snapshots)[:, None, None]
+    bands = np.add.reduceat(products, range(0, len(products), 16))  # Each has powers of its own.
+    # A model is the columns of all sources with one of them moved, of their echoes, and of diffuse sound.
+    models = np.tile(np.r_[2 : 5 * count : 5, 5 * count : 6 * count + 1], (count, 5, 1))
+    models[range(count), :, range(count)] += offsets
+    gram, target = bands[:, models[..., None], models[..., None, :]], bands[:, models, -1]
+    power = np.zeros(target.shape)
+    for j in list(range(models.shape[2])) * 16:  # Least squares with no negative power, one column at a time.
+        lack = target[..., j] - (gram[..., j] * power).sum(axis=-1)
+        power[..., j] = np.maximum(power[..., j] + lack / gram[..., j, j], 0)
+    explained = (power * (2 * target - (gram @ power[..., None])[..., 0])).sum(axis=(0, 3))
+    return steps * [row.argmax() - 2 + vertex(row, row.argmax()) for row in explained]
+
+
+def _products(bins: Bins, field: Field, places: Array) -> Array:
+    """In each bin, the inner products off the diagonal between each place's aaᴴ, diffuse sound's R, and the bin's R."""
+    a, positions = field.phasors(places, bins.waves, bins.sensors), field.array.positions[bins.sensors]
+    apart = np.linalg.norm(positions[:, None] - positions, axis=2)
+    both = np.stack([np.sinc(np.multiply.outer(2 * bins.waves, apart).astype("f4")), bins.R.astype("c8")], axis=1)
+    out, flat = np.empty((len(a), len(places) + 2, len(places) + 2)), both.reshape(len(a), 2, -1).view("f4")
+    out[:, :-2, :-2] = np.abs(a.conj().transpose(0, 2, 1) @ a) ** 2
+    out[:, -2:, :-2] = np.einsum("kmp,ksmp->ksp", a.conj(), both @ a[:, None]).real
+    out[:, :-2, -2:], out[:, -2:, -2:] = out[:, -2:, :-2].transpose(0, 2, 1), flat @ flat.transpose(0, 2, 1)
+    return out - len(positions)
+
+
+def pure_shares(bins: Bins, field: Field, places: Array) -> Array:
+    """How much lies in bins that hold nothing but a wave from each place, as a tone's do."""
+    total, bins = bins.weights.sum(), bins.only((np.abs(bins.R) ** 2).mean(axis=(1, 2)) > 1 - 2.5 * _PURE)
+    others = field.places(np.arange(field.first, field.last, 5))
+    misfit = 1 - fits(bins, field, np.vstack([places, others]))
+    pure = misfit[:, : len(places)] < _PURE * misfit[:, len(places) :].mean(axis=1, keepdims=True)
+    # A bin that fits two of the places, as where the array aliases, speaks for neither.
+    return bins.weights @ (pure & (pure.sum(axis=1, keepdims=True) == 1)) / total
+
+
+def uncertainties(bins: Bins, field: Field, places: Array) -> Array:
+    """Standard errors in degrees, from how far the bins disagree on each angle and from the noise in each."""
+    step = np.array([min(field.beamwidth(bins.waves.max()) / 8, 3), 0, 0])
+    before, at, after = (fits(bins, field, places + side * step) for side in (-1, 0, 1))
+    slope, bend = (after - before) / 2, np.maximum(2 * at - before - after, 0)
+    weights = bins.weights[:, None] * at**2
+    noise = bend * np.maximum(1 - at, 1e-6) / (bins.snapshots[:, None] * len(bins.sensors))
+    return step[0] * np.sqrt((weights**2 * (slope**2 + noise)).sum(axis=0)) / ((weights * bend).sum(axis=0) + 1e-300)
