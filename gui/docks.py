@@ -47,7 +47,7 @@ SCOPE_KINDS: dict[str, type[blocks.Scope]] = {
     "number": blocks.Readout,
 }
 _FORMATS = {"PNG picture (*.png)": "png", "CSV numbers (*.csv)": "csv", "PDF (*.pdf)": "pdf", "SVG (*.svg)": "svg"}
-_REST = 3  # The next pictures wait this many times as long as the last ones took, so costly ones drop frames.
+_REST = 2  # The next pictures wait this many times as long as the last ones took, so costly ones drop frames.
 _PATIENCE = 0.25  # Seconds, after which a moment is asked for again; a restart drops the request.
 _GLANCE = 0.2  # Seconds between pictures of a scope with no new samples.
 
