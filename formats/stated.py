@@ -21,7 +21,7 @@ _NAMES = {
     "axis": r"xdimension|(x|h|horizontal|time)units?",
 }
 _VALUE = re.compile(
-    r"(?:[a-z]\w* ?: ?)?(?P<number>\+?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,2})?) ?(?P<unit>[^\W\d][\w/]*)?(?: \w+:.*)?",
+    r"(?:[a-z]\w* ?: ?)?(?P<number>\+?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,3})?) ?(?P<unit>[^\W\d][\w/]*)?(?: \w+:.*)?",
     re.IGNORECASE,
 )
 # "44,100" and "44.100" could be near 44 or 44100.
@@ -66,7 +66,8 @@ class Stated:
             return False
         if meaning == "axis":
             self.timed &= not fold(str(value)).startswith(("hz", "freq"))
-            self.seconds = SECONDS.get(fold(str(value)), self.seconds)
+            if not fold(name).startswith("h"):  # A scope's horizontal unit may be only that of its screen's scale.
+                self.seconds = SECONDS.get(fold(str(value)), self.seconds)
             return True
         slack = 0.0
         if isinstance(value, str):

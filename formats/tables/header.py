@@ -29,6 +29,7 @@ class Header:
         others: further rows of the header, whose cells also pick a column.
         places: the lines that all these came from.
         misfit: the line and the cell count of what looks like names for another number of columns.
+        from_instrument: whether there are settings beside the samples.
         labels: the first cell of each line, by which a repeat of the header is known.
     """
 
@@ -39,6 +40,7 @@ class Header:
     misfit: tuple[int, int] | None = None
     stated: Stated = field(default_factory=Stated)
     labels: set[str] = field(default_factory=set)
+    from_instrument: bool = False
 
 
 def read_header(lines: Sequence[tuple[int, str]], delimiter: str, filled: Sequence[bool], margins: Margins) -> Header:
@@ -54,6 +56,7 @@ def read_header(lines: Sequence[tuple[int, str]], delimiter: str, filled: Sequen
         for index, (name, value) in enumerate(zip(names, values, strict=False)):
             if index not in full and is_number(value) and header.stated.take(name, value):
                 found[upper] = found[lower] = index
+    header.from_instrument = bool(margins.notes)
     for note in margins.notes:
         take_settings(header.stated, note)
     plain, commented = [], []
@@ -135,6 +138,8 @@ def _names(line: str, cells: list[str], delimiter: str, width: int, used: int) -
         if count < used and count == 1 and cells[0]:
             continue
         if not are_ordinals([cell for cell in cells if is_number(cell) and cell[0] != "'"]) or cells[0].endswith(":"):
+            continue
+        if any(":" in cell and cell[0] != "'" and is_stamp(cell) for cell in cells):  # When it was recorded.
             continue
         return [_unguarded(cell) for cell in [*cells, *[""] * width][:width]]
     return None

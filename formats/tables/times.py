@@ -63,7 +63,9 @@ def _judge_first(
     first, clock = signals[0], clocks[signals[0]]
     name, headed = fold(header.names[first]), bool(header.places)
     # A bare X is the time on an oscilloscope, and may be the input anywhere else.
-    from_scope = (headed and header.stated.rate) or _CHANNEL.fullmatch(fold(header.names[signals[1]]))
+    from_scope = (
+        header.from_instrument or (headed and header.stated.rate) or _CHANNEL.fullmatch(fold(header.names[signals[1]]))
+    )
     axis = is_axis(name) or (name in ("x", "") and from_scope)
     rises = clock.rises or (clock.steady and not clock.backward)
     if clock.counts and not is_axis(name) and (axis or (headed and may_count(name))):

@@ -49,12 +49,12 @@ FORMS = {
     "x in seconds": "X,CH1,CH2,\nSecond,Volt,Volt,\n" + rows("{t},{a},{b},"),
     "bare x": "X,CH1,CH2\n" + rows("{t},{a},{b}"),
     "x-axis": "x-axis,CH1,CH2\nsecond,Volt,Volt\n" + rows("{t},{a},{b}"),
-    "settings above": "Model,MSO\nHorizontal Units,s\nSample Interval,2e-04\nRecord Length,60\nLabel,,\nTIME,CH1,CH2\n"
+    "settings above": "Model,MSO\nHorizontal Units,us\nSample Interval,2E-004\nPoints,60\nLabel,,\nTIME,CH1,CH2\n"
     + rows("{t},{a},{b}"),
     "step with a unit": "Record Length,Analog:60\nSample Interval,CH1:200us CH2:200us\nCH1,CH2\n" + rows("{a},{b}"),
     "rate with a unit": "Sampling rate,5,kS/s\nCH1,CH2\n" + rows("{a},{b}"),
     "step in a comment": "# dt = 0.2 ms\nCH1,CH2\n" + rows("{a},{b}"),
-    "unit of the axis": "Horizontal Units,ms\nIncrement,0.2\nCH1,CH2\n" + rows("{a},{b}"),
+    "unit of the axis": "Time unit,ms\nIncrement,0.2\nCH1,CH2\n" + rows("{a},{b}"),
     "settings name the unit": "Sample Rate,5000\nTime,CH1,CH2\n" + rows("{k},{a},{b}"),
     "notes beside each channel": "".join(
         f"{one.format('CH1')},,{t},{a},,{one.format('CH2')},,{t},{b},\n"
