@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from ...workbench.montecarlo import Statistics
 
@@ -66,7 +66,7 @@ def rising(levels: Iterable[float]) -> list[Estimate]:
 
 def radius(spread: Any, runs: int) -> Any:
     """Student's, for the mean of so many runs with this standard deviation."""
-    return stdtrit(runs - 1, (1 + CONFIDENCE) / 2) * spread / math.sqrt(runs)
+    return scipy.special.stdtrit(runs - 1, (1 + CONFIDENCE) / 2) * spread / math.sqrt(runs)
 
 
 def level_db(powers: Statistics, statistic: str = "mean") -> Estimate:

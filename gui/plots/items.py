@@ -41,6 +41,7 @@ class Trace:
 
     def __init__(self, parent: QGraphicsRectItem, curve: Curve, leading: bool, density: float) -> None:
         self.style, self.leading, self._bold = curve.style, leading, True
+        self.solid = False  # Whether it rises and falls so often that it fills an area.
         self._canvas, colour = parent, QColor(theme.shade(curve.colour))
         count, reach = (4, 0.7) if leading else (1, 0.0) if self.style == "dashed" else (3, 0.4)
         count = 0 if self.style == "points" else round(count * density)
@@ -81,6 +82,7 @@ class Trace:
         # Two thresholds, so that a curve near the limit does not flicker between the widths.
         longest = _LONGEST_BOLD * self._canvas.rect().width() * (1 if self._bold else 0.6)
         bold = bool((np.nansum(rises) if gaps else length) < longest)
+        self.solid = bool(length > 2 * longest and len(y) > self._canvas.rect().width() * 1.2)
         if bold != self._bold:
             self._bold = bold
             for line in self.lines[1:]:

@@ -74,6 +74,9 @@ class Plot(pg.GraphicsView):
         base = self.base()
         for key, curve in curves.items():
             self.traces[key].draw(*self.project(curve.x, curve.y), base)
+        # Smoothing costs more than all else in a solid band, and cannot be seen there.
+        smooth = not all(trace.solid for trace in self.traces.values()) or not self.traces
+        self._sheet.setRenderHint(QPainter.RenderHint.Antialiasing, smooth)
         self._pin(picture.markers)
 
     def discard(self, *items: QGraphicsItem) -> None:
