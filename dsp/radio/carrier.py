@@ -10,13 +10,10 @@ from ..checks import Array, frozen
 from ..jit import inline, kernel
 from ..lanes import floats
 from .following import Follower, PhaseTrack
+from .ridge import FARTHEST_SLIDE, LOOK_AHEAD, Ridge
 
 _CELLS = 32  # To a symbol rate, in the search for the band.
 _BAND = 0.7  # Half the band that is kept, in symbol rates.
-_LOOK_AHEAD = 4  # Spectra that are seen before a frequency is settled.
-# What a path pays, in units of the noise's RMS value in a bin: for each bin that it moves, and for a jump to anywhere.
-_SLIDE, _JUMP = 0.125, 4.0
-_FARTHEST_SLIDE = 15
 
 
 class CarrierPhase(Follower):
@@ -41,8 +38,7 @@ class CarrierFrequency(Follower):
     """Shifts a pulse train to zero frequency, from spectra of `window` symbols that overlap by half.
 
     Each spectrum's shape gives the band roughly, so that the noise outside it is kept from the M-th power. The line is
-    then followed from spectrum to spectrum by the Viterbi algorithm: it may slide cheaply, as Doppler makes it, and
-    jump at a price, as a new burst does.
+    then followed from spectrum to spectrum.
 
     Attributes:
         offset: the newest estimate, in cycles a sample.
@@ -52,7 +48,7 @@ class CarrierFrequency(Follower):
         from scipy import fft
 
         hop = fft.next_fast_len(round(window * sps / 2), real=True)
-        super().__init__(hop, _LOOK_AHEAD, 2 * hop)
+        super().__init__(hop, LOOK_AHEAD, 2 * hop)
         self._order, self._phase, self.offset = order, 0.0, 0.0
         rate = self.width / sps  # The symbol rate, in bins.
         self._cell = max(round(rate / _CELLS), 1)
@@ -65,8 +61,8 @@ class CarrierFrequency(Follower):
         # A Hann window, whose alternating sign puts zero frequency in the middle of the spectrum.
         self._taper = (np.sin(np.pi * np.arange(size) / size) ** 2 * (-1) ** np.arange(size)).astype(np.float32)
         # The line has weaker twins at multiples of the symbol rate from it; the band's centre tells them apart.
-        self._prior = (1 / (1 + ((np.arange(size) - size // 2) / rate) ** 2)).astype(np.float32)
-        self._scores = np.zeros(2 * math.ceil(order * reach * rate) + 1, np.float32)
+        prior = 1 / (1 + ((np.arange(size) - size // 2) / rate) ** 2)
+        self._ridge = Ridge(math.ceil(order * reach * rate), prior)
 
     def measure(self, line: Array) -> Array:
         from scipy import fft
@@ -78,22 +74,17 @@ class CarrierFrequency(Follower):
         centres = _cut_bands(spectra, self._cell, self._centres, self._shape, self._band, bands)
         pulses = fft.ifft(bands, overwrite_x=True)
         _strip(floats(pulses), self._order, self._taper)
-        lines, rows = (
-            np.abs(fft.fft(pulses, overwrite_x=True)),
-            np.zeros((len(bands), 2, len(self._scores)), np.float32),
-        )
-        _advance(lines, self._order * centres, self._prior, self._scores, self._scores.view(np.int32), rows)
-        return rows
+        return self._ridge(np.abs(fft.fft(pulses, overwrite_x=True)), self._order * centres)
 
     def estimate(self, rows: Array) -> Array:
-        return _trace_back(rows, self.reach)
+        return rows[2 * self.reach :]  # The ridge has done the looking ahead.
 
     def correct(self, first: int, estimates: Array) -> Array:
         bins, strengths = estimates.T
         starts, ends = bins[:-1], bins[1:]
         # A jump is the edge of a burst, and the samples round it belong to whichever side has a signal.
         stronger = np.where(strengths[:-1] > strengths[1:], starts, ends)
-        jumps = np.abs(ends - starts) > _FARTHEST_SLIDE + 1
+        jumps = np.abs(ends - starts) > FARTHEST_SLIDE + 1
         starts, ends = (np.where(jumps, stronger, side) / (self._order * self.width) for side in (starts, ends))
         phases = np.cumsum([self._phase, *((starts + ends) * (self.hop / 2))])
         self._phase, self.offset = phases[-1], float(ends[-1])
@@ -116,11 +107,6 @@ def _turned_back(x: Array, hop: int, phases: Array, slopes: Array, bends: Array 
 def _phasor(turns: float) -> complex:
     angle = -2 * np.pi * (turns - np.rint(turns))
     return complex(math.cos(angle), math.sin(angle))
-
-
-@inline
-def _larger(a: float, b: float) -> float:
-    return a if a > b else b
 
 
 @inline
@@ -211,69 +197,3 @@ def _cut_bands(spectra: Array, cell: int, farthest: int, shape: Array, band: Arr
         for i in range(len(band)):
             bands[k, i - len(band) // 2] = complex(kept[i].real * band[i], kept[i].imag * band[i])
     return centres
-
-
-@kernel
-def _advance(spectra: Array, centres: Array, prior: Array, scores: Array, as_integers: Array, rows: Array) -> None:
-    """The Viterbi algorithm's forward pass. Each spectrum's row gets each bin's evidence and best score.
-
-    Scores count from that of a jump from the leading bin, so they lie between 0 and _JUMP. Their bits, read as
-    integers, sort as they do, and LLVM finds the largest integer in vectors.
-    """
-    size, states, margin = spectra.shape[1], len(scores), _FARTHEST_SLIDE
-    padded = np.zeros(states + 2 * margin, np.float32)
-    for k in range(len(spectra)):
-        sizes, evidence, total = spectra[k], rows[k, 0], np.float32(0)
-        for i in range(size):
-            total += sizes[i]
-        scale = np.float32(size / (total + 1e-30))
-        lowest = states // 2 + centres[k] - size // 2
-        skipped = max(0, -lowest)
-        target, source, weights = evidence[lowest + skipped : lowest + size], sizes[skipped:], prior[skipped:]
-        for i in range(len(target)):
-            target[i] = source[i] * weights[i] * scale
-        shift = 1
-        while shift <= _FARTHEST_SLIDE:  # Slides of 1, 2, 4 and 8 add up to any length.
-            price, below, above = np.float32(_SLIDE * shift), padded[margin - shift :], padded[margin + shift :]
-            for i in range(states):
-                padded[margin + i] = scores[i] - price
-            for i in range(states):
-                scores[i] = _larger(scores[i], _larger(below[i], above[i]))
-            shift *= 2
-        for i in range(states):
-            scores[i] += evidence[i]
-        largest = as_integers[0]
-        for i in range(states):
-            largest = _larger(largest, as_integers[i])
-        top = np.int32(largest).view(np.float32)
-        for i in range(states):
-            scores[i] = rows[k, 1, i] = _larger(scores[i] - top + np.float32(_JUMP), np.float32(0))
-
-
-@kernel
-def _trace_back(rows: Array, reach: int) -> Array:
-    """For each spectrum, the bin (between bins, by a parabola) and the evidence on the best path `reach` spectra on."""
-    states = rows.shape[2]
-    leaders = np.empty(len(rows), np.int64)
-    for k in range(reach, len(rows)):
-        leaders[k] = states // 2  # In silence all bins tie, and the middle one changes nothing.
-        if rows[k, 1, states // 2] < _JUMP:
-            for i in range(states):
-                if rows[k, 1, i] >= _JUMP:
-                    leaders[k] = i
-                    break
-    found = np.empty((len(rows) - 2 * reach, 2))
-    for k in range(reach, len(rows) - reach):
-        state = leaders[k + reach]
-        for earlier in range(k + reach - 1, k - 1, -1):
-            best, source = 0.0, leaders[earlier]
-            for i in range(max(state - _FARTHEST_SLIDE, 0), min(state + _FARTHEST_SLIDE + 1, states)):
-                score = rows[earlier, 1, i] - _SLIDE * abs(i - state)
-                if score > best:
-                    best, source = score, i
-            state = source
-        below, peak, above = rows[k, 0, max(state - 1, 0)], rows[k, 0, state], rows[k, 0, min(state + 1, states - 1)]
-        # Under a Hann window this ratio is exactly a lone line's distance from the bin.
-        found[k - reach, 0] = state - states // 2 + 2 * (above - below) / (below + 2 * peak + above + 1e-30)
-        found[k - reach, 1] = peak
-    return found
