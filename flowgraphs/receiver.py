@@ -68,7 +68,9 @@ def receiver(
     if scopes:
         watch(
             graph,
-            blocks.Constellation(equalizers, samples=RECENT, title="Equalised symbols").named("Symbols heard"),
+            blocks.Constellation(equalizers, samples=RECENT, limits=(-2, 2), title="Equalised symbols").named(
+                "Symbols heard"
+            ),
             equalizers,
         )
         graph.connect(front, blocks.EyeScope(SPS, "received", title="The eye before the equalisers").named("Eye"))

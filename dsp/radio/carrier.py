@@ -7,11 +7,12 @@ import math
 import numpy as np
 
 from ..checks import Array, frozen
-from ..jit import inline, kernel
+from ..jit import bare_kernel, inline, kernel
 from ..lanes import floats
 from .following import Follower, PhaseTrack
 from .ridge import FARTHEST_SLIDE, LOOK_AHEAD, Ridge
 
+_PIECE = 2048  # Samples whose phases fit in the processor's cache.
 _CELLS = 32  # To a symbol rate, in the search for the band.
 _BAND = 0.7  # Half the band that is kept, in symbol rates.
 
@@ -98,15 +99,24 @@ def _passband(f: Array) -> Array:
 
 def _turned_back(x: Array, hop: int, phases: Array, slopes: Array, bends: Array | None = None) -> Array:
     """Sample i of hop k loses phases[k] + slopes[k]·i + bends[k]·i²/2 turns."""
-    out = np.empty_like(x)
-    _turn(frozen(x[:]), hop, phases, slopes, np.zeros(len(slopes)) if bends is None else bends, out)
+    out, bends = np.empty_like(x), np.zeros(len(slopes)) if bends is None else bends
+    turns = np.empty(hop * max(_PIECE // hop, 1))
+    _turn(frozen(floats(x).ravel()), hop, phases, slopes, bends, turns, floats(out).ravel())
     return out
 
 
 @inline
-def _phasor(turns: float) -> complex:
-    angle = -2 * np.pi * (turns - np.rint(turns))
-    return complex(math.cos(angle), math.sin(angle))
+def _phasor(turns: float) -> tuple[float, float]:
+    """cos and sin to 1e-13, from the series at a quarter of the angle. Unlike the library's, they run in vectors."""
+    a = (turns - np.rint(turns)) * (np.pi / 2)
+    s = a * a
+    sin = a * (
+        1
+        + s * (-1 / 6 + s * (1 / 120 + s * (-1 / 5040 + s * (1 / 362880 + s * (s * (1 / 6227020800) - 1 / 39916800)))))
+    )
+    cos = np.sqrt(1 - sin * sin)
+    cos, sin = 1 - 2 * sin * sin, 2 * sin * cos
+    return 1 - 2 * sin * sin, 2 * sin * cos
 
 
 @inline
@@ -131,7 +141,7 @@ def _stripped_sums(x: Array, order: int, hop: int) -> Array:
     return rows
 
 
-@kernel
+@bare_kernel
 def _strip(rows: Array, order: int, taper: Array) -> None:
     for k in range(len(rows)):
         parts = rows[k]
@@ -140,18 +150,26 @@ def _strip(rows: Array, order: int, taper: Array) -> None:
             parts[2 * i], parts[2 * i + 1] = real * taper[i], imag * taper[i]
 
 
-@kernel
-def _turn(x: Array, hop: int, phases: Array, slopes: Array, bends: Array, out: Array) -> None:
-    for k in range(len(slopes)):
-        turn, step = _phasor(phases[k]), _phasor(slopes[k] + bends[k] / 2)
-        bend = _phasor(bends[k]) if bends[k] else 1 + 0j
-        for i in range(np.uint64(k * hop), np.uint64(min((k + 1) * hop, len(x)))):
-            out[i] = x[i] * turn
-            turn *= step
-            step *= bend
+@bare_kernel
+def _turn(values: Array, hop: int, phases: Array, slopes: Array, bends: Array, turns: Array, out: Array) -> None:
+    hops = len(turns) // hop
+    for first in range(0, len(slopes), hops):
+        for k in range(first, min(first + hops, len(slopes))):
+            part, phase, slope, bend = (
+                turns[(k - first) * hop :],
+                phases[k] - np.rint(phases[k]),
+                slopes[k],
+                bends[k] / 2,
+            )
+            for i in range(hop):
+                part[i] = phase + i * (slope + i * bend)
+        given, made = values[2 * first * hop :], out[2 * first * hop :]
+        for i in range(min(len(turns), len(given) // 2)):
+            (cos, sin), real, imag = _phasor(turns[i]), given[2 * i], given[2 * i + 1]
+            made[2 * i], made[2 * i + 1] = real * cos + imag * sin, imag * cos - real * sin
 
 
-@kernel
+@bare_kernel
 def _scale_stretches(values: Array, rows: Array) -> None:
     """Fill rows with stretches that overlap by half, each at unit energy, so that single precision serves any level."""
     size = rows.shape[1]

@@ -7,7 +7,7 @@ import functools
 import numpy as np
 
 from ..checks import Array, frozen
-from ..jit import kernel
+from ..jit import bare_kernel
 from ..lanes import floats
 from .following import Backlog, Follower
 
@@ -76,7 +76,7 @@ class Blanker:
         return np.flatnonzero(struck)
 
 
-@kernel
+@bare_kernel
 def _energies(groups: Array, width: int, rows: Array) -> None:
     """The energy in each group of samples of `width` values, and how many of those samples are not zero."""
     for k in range(len(rows)):
@@ -90,7 +90,7 @@ def _energies(groups: Array, width: int, rows: Array) -> None:
         rows[k, 0], rows[k, 1] = energy, count
 
 
-@kernel
+@bare_kernel
 def _amplify(values: Array, gains: Array, ramp: Array, out: Array) -> None:
     for k in range(len(gains) - 1):
         given, made, gain, rise = values[k * len(ramp) :], out[k * len(ramp) :], gains[k], gains[k + 1] - gains[k]
@@ -98,7 +98,7 @@ def _amplify(values: Array, gains: Array, ramp: Array, out: Array) -> None:
             made[i] = given[i] * (gain + rise * ramp[i])
 
 
-@kernel
+@bare_kernel
 def _find_impulses(values: Array, width: int, stride: int, ratio: float, scratch: Array, struck: Array) -> None:
     """Mark the impulses among all samples but the first and the last NEIGHBOURS·stride, counting from there.
 

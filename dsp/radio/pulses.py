@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ..checks import Array, frozen
-from ..jit import kernel
+from ..jit import bare_kernel
 from ..lanes import floats
 from .following import Backlog
 
@@ -82,7 +82,7 @@ class Resampler:
         return out
 
 
-@kernel
+@bare_kernel
 def _interpolate(values: Array, first: int, times: Array, bank: Array, out: Array) -> None:
     width, phases = out.shape[1], len(bank) - 1
     for m in range(len(times)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..checks import Array
-from ..jit import inline, kernel
+from ..jit import bare_kernel, inline
 
 LOOK_AHEAD = 4  # Spectra that are seen before the line's place is settled.
 FARTHEST_SLIDE = 15  # In bins.
@@ -35,7 +35,7 @@ class Ridge:
         return found
 
 
-@kernel
+@bare_kernel
 def _follow(
     spectra: Array,
     centres: Array,
@@ -62,7 +62,7 @@ def _follow(
         found[k, 0], found[k, 1] = state - middle + 2 * (above - below) / (below + 2 * peak + above + 1e-30), peak
 
 
-@kernel
+@bare_kernel
 def _weigh(sizes: Array, lowest: int, prior: Array, evidence: Array) -> None:
     """Put a spectrum, over its own mean, in the bins from `lowest` on."""
     total = np.float32(1e-30)
@@ -76,7 +76,7 @@ def _weigh(sizes: Array, lowest: int, prior: Array, evidence: Array) -> None:
         target[i] = source[i] * weights[i] * scale
 
 
-@kernel
+@bare_kernel
 def _advance(before: Array, evidence: Array, padded: Array, scores: Array, bits: Array) -> int:
     """Score the best path to each bin, and return the leading bin. `bits` are the scores read as integers."""
     n, shift = len(scores), 1
