@@ -72,10 +72,10 @@ def safe_printing() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def compiling_shown() -> Iterator[None]:
-    """On a terminal, say what is being compiled, so that a first start explains its wait."""
+def compiling_shown(always: bool = False) -> Iterator[None]:
+    """On a terminal, or `always`, say what is being compiled, so that a first start explains its wait."""
     logger, handler = logging.getLogger("corrflow.compiling"), logging.StreamHandler()
-    if logger.handlers or not sys.stderr.isatty():
+    if logger.handlers or not (always or sys.stderr.isatty()):
         yield
         return
     handler.setFormatter(logging.Formatter("corrflow: %(message)s"))

@@ -207,11 +207,8 @@ def fold(name: str) -> str:
 
 def is_real(value: Any) -> TypeGuard[float]:
     """Whether a value from a header is a finite number."""
-    return (
-        isinstance(value, int | float | np.integer | np.floating)
-        and not isinstance(value, bool)
-        and -1e300 < value < 1e300
-    )
+    number = value.item() if isinstance(value, np.generic) else value
+    return isinstance(number, int | float) and not isinstance(number, bool) and abs(number) < 1e300
 
 
 def count_of(name: str, value: Any, minimum: int = 0, maximum: float = math.inf) -> int:

@@ -44,7 +44,7 @@ def test_hdf5_datasets_are_columns_with_the_settings_nearest_to_them(h5py, tmp_p
     with h5py.File(path := tmp_path / "a.h5", "w") as file:
         file.attrs["center_frequency"] = 2.4e9
         file.create_dataset("slow/mics", data=X, chunks=(700, 1), compression="gzip").attrs["sample_rate"] = 8000
-        file["fast/iq"], file["fast/dt"], file["note"] = Z, 1e-6, "text"
+        file["fast/iq"], file["fast/dt"], file["note"] = Z, np.float32(1e-6), "text"
         file["rows"] = X.T.astype(">f4")
         file["log"] = np.rec.fromarrays([np.arange(3000) / 50, X[:, 0], X], [("t", "f8"), ("u", "f8"), ("v", "f8", 3)])
     for columns, expected, rate, frequency in (
