@@ -1,4 +1,4 @@
-"""What CMCC and CLMS settle to: the optimum, the step bounds, the steady-state MSD and its inverse.
+"""What CMCC, CLMS and their relatives settle to: the optimum, the step bounds, the steady-state MSD and its inverse.
 
 The model is the paper's: d = w*ᴴx + v, with regressors x that are independent, zero-mean and Gaussian with
 covariance R, and noise v that is independent of them. Υ = PRP has the eigenvalues λ, and ε = w* − optimum.
@@ -13,7 +13,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike
 from .checks import Array, hermitian, number, positive, vector
 from .constraints import Constraint
 from .noise import Gaussian, Law
+from .scores import Score
 
 __all__ = ["optimum", "steady_state_msd", "step_bound", "step_for_msd"]
 
@@ -57,10 +58,14 @@ def steady_state_msd(
     w_true: ArrayLike,
     noise: Law,
     step: float,
-    sigma: float,
+    sigma: float | Callable[..., Any] | None = None,
     method: str = "score",
+    *,
+    weighting: Any = None,
 ) -> float:
     """E‖w − optimum‖² after convergence, linear. A step at or past `step_bound` is refused.
+
+    Give CMCC's `sigma`, or any `weighting` in its place: a function of |e|, or a subclass of CLMS with its parameters.
 
     "score" is Σ k with k = η·E[ψ²] / (2·E[ψ′] − η·λ·E[(ψ²)″]) for each λ, where ψ(e) = g(e)·e, and e is the noise plus
     a Gaussian of variance εᵀRε + Σ λ·k. It needs no finite variance, symmetry or zero mean, and is exact for CLMS.
@@ -68,10 +73,21 @@ def steady_state_msd(
     "paper" is the paper's formula: its Gaussian form for Gaussian noise, and its Taylor form otherwise. It takes g(e)
     and e to be independent, which is far off for impulsive noise, and it refuses an infinite variance.
     """
-    step, theory = positive("step", step), _Filter(_model(R, constraint, w_true), noise, sigma)
-    formula = theory.formula(method)
-    if step >= theory.bound:
-        raise ValueError(f"step {step:g} is past the stability bound of {theory.bound:.3g}, where the theory ends")
+    if (sigma is None) == (weighting is None):
+        raise ValueError("give either sigma (math.inf for CLMS) or a weighting")
+    step, model = positive("step", step), _model(R, constraint, w_true)
+    if sigma is None or callable(sigma):
+        if method != "score":
+            raise ValueError(f'only method="score" takes any weighting, not {method!r}')
+        _check_real(model, noise)
+        formula: Callable[[float], float] = functools.partial(
+            _score_formula, model, Score(sigma or weighting, noise).expectations, math.inf
+        )
+    else:
+        theory = _Filter(model, noise, sigma)
+        formula = theory.formula(method)
+        if step >= theory.bound:
+            raise ValueError(f"step {step:g} is past the stability bound of {theory.bound:.3g}, where the theory ends")
     if math.isinf(msd := formula(step)):
         raise ValueError(f"the theory finds no steady state at step {step:g}; use a smaller step")
     return msd
@@ -131,17 +147,21 @@ def _model(R: ArrayLike, constraint: Constraint | None, w_true: ArrayLike | None
     return _Model(best, eigenvalues, bias, not any(np.iscomplexobj(array) for array in (covariance, free, w)))
 
 
+def _check_real(model: _Model, noise: Law) -> None:
+    if not model.real:
+        raise ValueError(
+            "this formula is derived for real data, but R, the constraint or w_true is complex; "
+            "simulate with flowgraphs.monte_carlo instead"
+        )
+    if not isinstance(noise, Law):
+        raise ValueError(f"noise must be a law of dsp.noise, such as Gaussian(std=1), not {noise!r}")
+
+
 class _Filter:
     """The expectations of one kernel in one noise, and the formulas that are built on them."""
 
     def __init__(self, model: _Model, noise: Law, sigma: float) -> None:
-        if not model.real:
-            raise ValueError(
-                "this formula is derived for real data, but R, the constraint or w_true is complex; "
-                "simulate with flowgraphs.monte_carlo instead"
-            )
-        if not isinstance(noise, Law):
-            raise ValueError(f"noise must be a law of dsp.noise, such as Gaussian(std=1), not {noise!r}")
+        _check_real(model, noise)
         self.model, self.noise = model, noise
         self.sigma = math.inf if sigma == math.inf or positive("sigma", sigma) > 1e100 else float(sigma)
         self.power = noise.variance + noise.mean**2 if math.isfinite(noise.variance) else math.inf  # E[v²]
@@ -169,7 +189,8 @@ class _Filter:
                 f"the paper's formula needs the noise's variance, which is infinite for {self.noise}; "
                 'use method="score"'
             )
-        return self._score if method == "score" else self._paper
+        score = functools.partial(_score_formula, self.model, self._expectations, self.sigma)
+        return score if method == "score" else self._paper
 
     def _paper(self, step: float) -> float:
         """The paper's M² equations, which in the eigenvectors of Υ come apart into one for each λ."""
@@ -189,36 +210,40 @@ class _Filter:
         room = 1 - eigenvalues @ shares
         return float((self.power + bias) * shares.sum() / room) if room > 0 else math.inf
 
-    def _score(self, step: float) -> float:
-        """Find the least excess error ξ = Σ λ·k that reproduces itself."""
-        from scipy.optimize import brentq
-
-        eigenvalues = self.model.eigenvalues
-
-        def surplus(excess: float) -> float:
-            return float(excess / (eigenvalues @ self._modes(step, excess)) - 1)
-
-        first = float(eigenvalues @ self._modes(step, 0.0))
-        if first == 0:
-            return 0.0
-        low, high = 0.0, min(first, 1e-6 * self.sigma**2)
-        for _ in range(200 if math.isfinite(high) else 0):
-            if surplus(high) >= 0:
-                return float(self._modes(step, brentq(surplus, low, high, xtol=1e-14 * high)).sum())
-            low, high = high, 1.5 * high
-        return math.inf
-
-    def _modes(self, step: float, excess: float) -> Array:
-        """The variance k of the weights along each eigenvector, given the excess error."""
-        spread = self.model.bias + excess
+    def _expectations(self, spread: float) -> tuple[float, float, float]:
+        """As `Score.expectations`, to rounding."""
         if self.sigma**2 > _FLAT * (self.power + spread):
-            slope, square, curvature = 1.0, self.power + spread, 2.0
-        else:
-            zeroth, second, fourth = self.g_squared.moments(spread)
-            slope, curvature = self.g.moments(spread)[1], fourth - second
-            square = max(self.sigma**2 / 2 * (zeroth - second), 0.0)
-        margins = 2 * slope - step * curvature * self.model.eigenvalues
+            return 1.0, self.power + spread, 2.0
+        zeroth, second, fourth = self.g_squared.moments(spread)
+        return self.g.moments(spread)[1], max(self.sigma**2 / 2 * (zeroth - second), 0.0), fourth - second
+
+
+def _score_formula(
+    model: _Model, expectations: Callable[[float], tuple[float, ...]], sigma: float, step: float
+) -> float:
+    """Find the least excess error ξ = Σ λ·k that reproduces itself."""
+    from scipy.optimize import brentq
+
+    eigenvalues = model.eigenvalues
+
+    def modes(excess: float) -> Array:
+        """The variance k of the weights along each eigenvector, given the excess error."""
+        slope, square, curvature = expectations(model.bias + excess)
+        margins = 2 * slope - step * curvature * eigenvalues
         return step * square / margins if (margins > 0).all() else np.full(len(margins), math.inf)
+
+    def surplus(excess: float) -> float:
+        return float(excess / (eigenvalues @ modes(excess)) - 1)
+
+    first = float(eigenvalues @ modes(0.0))
+    if first == 0:
+        return 0.0
+    low, high = 0.0, min(first, 1e-6 * sigma**2)
+    for _ in range(200 if math.isfinite(high) else 0):
+        if surplus(high) >= 0:
+            return float(modes(brentq(surplus, low, high, xtol=1e-14 * high)).sum())
+        low, high = high, 1.5 * high
+    return math.inf
 
 
 class _Kernel:

@@ -1,4 +1,6 @@
 import math
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -30,13 +32,13 @@ def db(value):
     return 10 * np.log10(value)
 
 
-def simulated(constraint, law, step, sigma, n=400_000):
+def simulated(constraint, law, step, sigma, n=400_000, block=None):
     """The time average of one long run, after convergence."""
     rng = np.random.default_rng(1)
     x = rng.standard_normal((n, 7)) @ np.linalg.cholesky(R).T
     d = x @ W + law.sample(n, rng)
     kind = {"step": step, "constraint": constraint}
-    block = blocks.CLMS(**kind) if math.isinf(sigma) else blocks.CMCC(sigma=sigma, **kind)
+    block = block or (blocks.CLMS(**kind) if math.isinf(sigma) else blocks.CMCC(sigma=sigma, **kind))
     best, errors = theory.optimum(R, constraint, W), []
     for start in range(0, n, 250):
         block(x[start : start + 250], d[start : start + 250])
@@ -188,3 +190,34 @@ def test_what_the_theory_does_not_cover_is_refused(change, message):
 def test_an_msd_out_of_reach_is_refused(msd, message):
     with pytest.raises(ValueError, match=message):
         theory.step_for_msd(R, MET, W, MIXTURE, msd, 2)
+
+
+@pytest.mark.parametrize("step", [0.003, 0.02])
+@pytest.mark.parametrize("name", ["Huber", "SignError"])
+def test_the_theory_predicts_a_users_weighting_within_half_a_decibel(name, step):
+    block = runpy.run_path(str(Path(__file__).parents[2] / "examples/own_filters.py"))[name](step=step, constraint=MET)
+    predicted = theory.steady_state_msd(R, MET, W, MIXTURE, step, weighting=block)
+    print(name, step, gap := db(predicted / simulated(MET, MIXTURE, step, None, block=block)))
+    assert abs(gap) < 0.5
+
+
+@pytest.mark.parametrize("name", SIX)
+def test_a_gaussian_weighting_gives_what_the_characteristic_function_does(name):
+    law, sigma = SIX[name]
+    given = theory.steady_state_msd(R, UNMET, W, law, 0.02, lambda error: math.exp(-((error / sigma) ** 2) / 2))
+    assert abs(db(given / theory.steady_state_msd(R, UNMET, W, law, 0.02, sigma))) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("weighting", "message"),
+    [
+        (lambda error: 1.0, "no steady MSD"),
+        (lambda error: -1.0, "at least 0"),
+        (blocks.CMCC, "CMCC.sigma changes"),
+        (blocks.CRLS, "for a plain step"),
+        (None, "either sigma"),
+    ],
+)
+def test_a_weighting_that_the_theory_cannot_serve_is_refused(weighting, message):
+    with pytest.raises(ValueError, match=message):
+        theory.steady_state_msd(R, MET, W, noise.Cauchy(0.1), 0.01, weighting=weighting)
