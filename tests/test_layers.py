@@ -1,6 +1,8 @@
 """Imports point down the layers only, and only the window's folder touches Qt."""
 
 import ast
+import graphlib
+import subprocess
 import sys
 from pathlib import Path
 
@@ -42,3 +44,32 @@ def test_a_layer_imports_only_what_lies_below_it(layer):
     assert "corrflow" not in libraries, "imports between folders are relative"
     assert libraries <= LIBRARIES.get(layer, libraries)
     assert bool(libraries & {"PySide6", "pyqtgraph", "shiboken6"}) == (layer == "gui")
+
+
+def modules_used(path):
+    """The files of this project that a file imports, wherever in it the import stands."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for name in (alias.name for alias in node.names):
+                candidates = (
+                    base / f"{name}.py",
+                    base / name / "__init__.py",
+                    base.with_suffix(".py"),
+                    base / "__init__.py",
+                )
+                yield from [file for file in candidates if file.is_file()][:1]
+
+
+def test_no_modules_import_each_other_round_a_circle():
+    files = [path for layer in BELOW for path in (ROOT / layer).rglob("*.py")]
+    graphlib.TopologicalSorter({path: set(modules_used(path)) for path in files}).prepare()
+
+
+@pytest.mark.parametrize(
+    ("module", "unwanted"),
+    [("corrflow", "numpy"), ("corrflow.cli.run", "scipy.fft scipy.linalg scipy.special matplotlib PySide6 h5py")],
+)
+def test_an_import_stays_light(module, unwanted):
+    code = f"import sys, {module}; print(*set({unwanted.split()}) & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []
