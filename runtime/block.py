@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -21,9 +21,6 @@ from .errors import GraphError
 from .parameters import Parameter, Tunable, action
 from .probe import probe
 from .stream import Stream, Tag, whole
-
-if TYPE_CHECKING:
-    from .wiring import Wiring
 
 T = TypeVar("T")
 
@@ -132,7 +129,7 @@ class Block(Tunable):
     _position: int = 0
     _tags: Sequence[Tag] = ()
     _driver: Driver
-    _wiring: Wiring | None = None  # What a subgraph holds.
+    _wiring: Any = None  # The `Wiring` that a subgraph holds.
     __iter__ = None  # Indexing picks a port; it must not make a block look like a sequence.
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:

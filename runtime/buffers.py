@@ -1,20 +1,17 @@
-"""The queues between blocks. Each has one writer and one reader, and so needs no lock."""
+"""The queues of a running graph and the units that they join. A queue has one writer and one reader, so no lock."""
 
 from __future__ import annotations
 
 import bisect
 import math
+import threading
 from collections import deque
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .driver import read_only
 from .stream import Frame, Stream, Tag
-
-if TYPE_CHECKING:
-    from .nodes import Unit
-    from .wiring import Link
+from .wiring import Link
 
 
 class Buffer:
@@ -81,3 +78,52 @@ class Buffer:
         self.closed, self.capacity = True, math.inf
         self.chunks.clear()
         self.writer.reader_left()
+
+
+class Unit:
+    """What the scheduler fires: one block, or a whole feedback loop.
+
+    Attributes:
+        count: samples taken so far (by a source: made).
+        wanted: how many of them anything downstream is known to need.
+    """
+
+    name: str
+
+    def __init__(self) -> None:
+        self.reads: list[Buffer] = []
+        self.writes: list[Buffer] = []
+        self.count = 0
+        self.wanted: float = math.inf
+        self.finished = False
+        self.unread = False
+        self.lock = threading.Lock()
+
+    def fire(self) -> bool:
+        """Do a frame's work if that is possible, and say whether anything changed."""
+        if self.finished:
+            return False
+        if self.unread:
+            return self.retire()
+        for buffer in self.writes:
+            if buffer.pushed - buffer.popped >= buffer.capacity:
+                return False
+        return self.step()
+
+    def step(self) -> bool:
+        raise NotImplementedError
+
+    def starved(self) -> list[Buffer]:
+        """The inputs from which it needs more before it can go on."""
+        return [buffer for buffer in self.reads if not len(buffer) and not buffer.ended]
+
+    def retire(self) -> bool:
+        self.finished = True
+        for buffer in self.writes:
+            buffer.ended = True
+        for buffer in self.reads:
+            buffer.close()
+        return True
+
+    def reader_left(self) -> None:
+        self.unread = all(buffer.closed for buffer in self.writes)

@@ -6,7 +6,7 @@ import functools
 import math
 from collections import namedtuple
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike
 from .errors import GraphError
 from .stream import Frame, Stream, Tag, as_frame
 
-if TYPE_CHECKING:
-    from .block import Block
+Block = Any  # A `block.Block`. That module is built on this one.
 
 Frames = Sequence[Frame | None]  # One for each port; None where there is nothing.
 

@@ -10,11 +10,11 @@ from fractions import Fraction
 from time import perf_counter
 
 from .block import Block
-from .buffers import Buffer
+from .buffers import Buffer, Unit
 from .driver import read_only
 from .errors import GraphError
 from .leading import DelayNode, Leader, PreviewNode
-from .nodes import Node, Unit
+from .nodes import Node
 from .plan import failure
 from .stream import Frame, Stream
 

@@ -10,11 +10,11 @@ from fractions import Fraction
 import numpy as np
 
 from .block import Block
-from .buffers import Buffer
+from .buffers import Buffer, Unit
 from .errors import GraphError
 from .leading import DelayNode, PreviewNode
 from .loop import Loop
-from .nodes import Node, SourceNode, Unit
+from .nodes import Node, SourceNode
 from .plan import Plan
 
 # The default frame is as long as keeps the widest stream's frame in the processor's cache.

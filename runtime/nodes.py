@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from time import perf_counter
@@ -12,62 +11,13 @@ from typing import Any, cast
 import numpy as np
 
 from .block import Block, Source
-from .buffers import Buffer
+from .buffers import Buffer, Unit
 from .driver import Frames, length
 from .errors import GraphError
 from .plan import failure
 from .stream import Frame, Tag
 
 _EMPTY_FRAMES_ALLOWED = 1000
-
-
-class Unit:
-    """What the scheduler fires: one block, or a whole feedback loop.
-
-    Attributes:
-        count: samples taken so far (by a source: made).
-        wanted: how many of them anything downstream is known to need.
-    """
-
-    name: str
-
-    def __init__(self) -> None:
-        self.reads: list[Buffer] = []
-        self.writes: list[Buffer] = []
-        self.count = 0
-        self.wanted: float = math.inf
-        self.finished = False
-        self.unread = False
-        self.lock = threading.Lock()
-
-    def fire(self) -> bool:
-        """Do a frame's work if that is possible, and say whether anything changed."""
-        if self.finished:
-            return False
-        if self.unread:
-            return self.retire()
-        for buffer in self.writes:
-            if buffer.pushed - buffer.popped >= buffer.capacity:
-                return False
-        return self.step()
-
-    def step(self) -> bool:
-        raise NotImplementedError
-
-    def starved(self) -> list[Buffer]:
-        """The inputs from which it needs more before it can go on."""
-        return [buffer for buffer in self.reads if not len(buffer) and not buffer.ended]
-
-    def retire(self) -> bool:
-        self.finished = True
-        for buffer in self.writes:
-            buffer.ended = True
-        for buffer in self.reads:
-            buffer.close()
-        return True
-
-    def reader_left(self) -> None:
-        self.unread = all(buffer.closed for buffer in self.writes)
 
 
 class Node(Unit):

@@ -6,14 +6,13 @@ import copy
 import warnings
 from collections.abc import Sequence
 from types import CellType, FunctionType, ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .stream import Stream, as_frame
 
-if TYPE_CHECKING:
-    from .block import Block
+Block = Any  # A `block.Block`. That module is built on this one.
 
 
 def probe(block: Block, streams: Sequence[Stream | None]) -> tuple[Stream, ...]:

@@ -8,9 +8,9 @@ from ...dsp.adaptive.affine import AffineProjection
 from ...dsp.constraints import Constraint
 from ...runtime.stream import whole
 from . import weighted
-from .base import Options
+from .base import Options, Setting
 from .gradient import CMCC
-from .weighted import Setting, Weighted
+from .weighted import Weighted
 
 _HIGHEST_ORDER = 64
 

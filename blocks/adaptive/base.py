@@ -8,7 +8,7 @@ import numbers
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from fractions import Fraction
-from typing import Any, ClassVar, Self, TypedDict, TypeVar
+from typing import Any, ClassVar, Literal, Self, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +27,7 @@ from .archive import PathLike, read_state, write_state
 from .hook import Hook, with_keywords
 
 T = TypeVar("T")
+Setting = float | Literal["auto"]
 
 MOST_CHANNELS = 4096
 _WORK_A_FRAME = 2**28  # About a tenth of a second.
@@ -103,6 +104,7 @@ class AdaptiveFilter(Compilable):
 
     order = 1
     _resumed = False  # The engine came from a file, and `setup` must keep it.
+    _delta: Setting
     _engine: Engine | None = None
     _first_weights: Frame | None = None
 
@@ -115,10 +117,8 @@ class AdaptiveFilter(Compilable):
                 "CRLS, and an update on a subclass of AdaptiveFilter"
             )
         for name, member in own.items():
-            taken = name in cls._fixed_settings or not isinstance(
-                getattr(super(cls, cls), name, member), Parameter | State
-            )
-            if isinstance(member, Parameter | State) and taken:
+            free = name == "delta" or isinstance(getattr(super(cls, cls), name, member), Parameter | State)
+            if isinstance(member, Parameter | State) and (name in cls._fixed_settings or not free):
                 raise TypeError(f"{cls.__name__}.{name} would hide the filter's own {name}; give it another name")
         cls._hook = Hook(cls, cls._hook_name) if getattr(cls, cls._hook_name, None) else None
         parameters = {name: member for name, member in own.items() if isinstance(member, Parameter)}
@@ -204,6 +204,11 @@ class AdaptiveFilter(Compilable):
     def impulse_response(self) -> Frame:
         """The conjugate of `weights`, as `scipy.signal.lfilter` takes it."""
         return self.weights.conj()
+
+    @property
+    def delta(self) -> Setting:
+        """The regularisation δ, as given. A filter with an `update` has none, and may use the name."""
+        return self._delta
 
     @property
     def diverged(self) -> bool:

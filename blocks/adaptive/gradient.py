@@ -12,8 +12,8 @@ from ...dsp.adaptive.lms import LeastMeanSquares
 from ...dsp.constraints import Constraint
 from ...runtime import Frame, Parameter
 from . import weighted
-from .base import Options
-from .weighted import Setting, Weighted
+from .base import Options, Setting
+from .weighted import Weighted
 
 
 class _Gradient(Weighted):

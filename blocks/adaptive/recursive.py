@@ -8,9 +8,9 @@ from ...dsp.adaptive.recursive import RecursiveLeastSquares
 from ...dsp.constraints import Constraint
 from ...runtime import Parameter
 from . import weighted
-from .base import Options
+from .base import Options, Setting
 from .gradient import CMCC
-from .weighted import Setting, Weighted
+from .weighted import Weighted
 
 
 class _Recursive(Weighted):

@@ -5,12 +5,10 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Callable
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 from ...runtime import Parameter
-from .base import AdaptiveFilter
-
-Setting = float | Literal["auto"]
+from .base import AdaptiveFilter, Setting
 
 
 class Weighted(AdaptiveFilter):
@@ -21,12 +19,6 @@ class Weighted(AdaptiveFilter):
     _hook_name = "weighting"
     _fixed_settings: ClassVar[tuple[str, ...]] = (*AdaptiveFilter._fixed_settings, "delta")
     _tuning: ClassVar[tuple[str, ...]]  # The parameters that its engine takes.
-    _delta: Setting
-
-    @property
-    def delta(self) -> Setting:
-        """The regularisation δ, as given."""
-        return self._delta
 
     def _take_delta(self, delta: Setting, zero_allowed: bool) -> None:
         limit = "at least 0" if zero_allowed else "above 0"

@@ -197,8 +197,7 @@ def test_an_msd_out_of_reach_is_refused(msd, message):
 def test_the_theory_predicts_a_users_weighting_within_half_a_decibel(name, step):
     block = runpy.run_path(str(Path(__file__).parents[2] / "examples/own_filters.py"))[name](step=step, constraint=MET)
     predicted = theory.steady_state_msd(R, MET, W, MIXTURE, step, weighting=block)
-    print(name, step, gap := db(predicted / simulated(MET, MIXTURE, step, None, block=block)))
-    assert abs(gap) < 0.5
+    assert abs(db(predicted / simulated(MET, MIXTURE, step, None, block=block))) < 0.5
 
 
 @pytest.mark.parametrize("name", SIX)
