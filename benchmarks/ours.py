@@ -1,5 +1,7 @@
 """corrflow's side of each comparison: a whole flowgraph, run with the default frame size on one thread."""
 
+import runpy
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -59,8 +61,33 @@ def bare_cmcc(taps: int) -> Rate:
     block, (x, d) = cmcc_block(taps), (samples[:8192] for samples in plant(np.float64))
     block(x, d)
     engine, (y, e), no_weights = block._engine, np.empty((2, len(d))), np.empty((0, taps))
+    kernel, memory = engine._kernel, engine.memory
     d.setflags(write=False)
-    return rate_of(lambda count: [engine._adapt(engine._line, d, y, e, no_weights) for _ in range(count)], len(d))
+    return rate_of(lambda count: [kernel(memory, engine._line, d, y, e, no_weights) for _ in range(count)], len(d))
+
+
+def own(name: str, constrained: bool, **settings: Any) -> Rate:
+    """A filter of `examples/own_filters.py`, with 7 taps."""
+    kind = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "own_filters.py"))[name]
+    return adaptive(kind(7, constraint=three_constraints(7) if constrained else None, **settings), np.float64)
+
+
+def decision_directed(taps: int) -> Rate:
+    symbols = blocks.SymbolSource("qpsk", dtype=np.complex64, seed=0)(LENGTH)
+    received = blocks.VectorSource(symbols + 0.2j * np.roll(symbols, 1) + 0.05 * noise(np.complex64), repeat=True)
+    equaliser = blocks.CLMS(taps, step=0.01 / taps)
+    graph = Flowgraph().connect(received, equaliser, blocks.NullSink())
+    return graph_rate(graph.connect(equaliser["y"], blocks.Slicer("qpsk"), equaliser["d"]))
+
+
+def noise_control(taps: int, looped: bool) -> Rate:
+    """CMCC with a secondary path of 16 taps, or alone."""
+    cmcc, path, microphone = blocks.CMCC(taps, 0.01 / taps, 2.0), np.hamming(16) / 8, blocks.Subtract()
+    if not looped:
+        return adaptive(cmcc, np.float64)
+    control, (x, d) = blocks.FilteredX(cmcc, path), (blocks.VectorSource(s, repeat=True) for s in plant(np.float64))
+    graph = Flowgraph().connect(d, microphone, blocks.NullSink()).connect(microphone, control["e"])
+    return graph_rate(graph.connect(x, control, blocks.FIR(path), microphone[1]))
 
 
 def rls(taps: int) -> Rate:

@@ -17,7 +17,18 @@ import peers
 from timing import Missing, Rate, compare
 
 AUTO = {"step": "auto", "sigma": "auto"}
-SCRIPTS = ("startup", "ensemble", "scopes", "cancel_memory", "beamform_memory")
+SCRIPTS = (
+    "startup",
+    "ensemble",
+    "scopes",
+    "cancel_memory",
+    "beamform_memory",
+    "receiver",
+    "echo",
+    "rooms",
+    "reading",
+    "editor",
+)
 
 
 class Row(NamedTuple):
@@ -72,6 +83,37 @@ ROWS = [
             partial(peers.python_rls, taps),
         )
         for taps, target in ((7, 50), (64, 10))
+    ),
+    Row(
+        "own weighting (Huber), M = 7, K = 3",
+        "our CMCC",
+        0.8,
+        partial(ours.own, "Huber", True, step=0.01, limit=0.1),
+        partial(ours.cmcc, 7),
+    ),
+    Row(
+        "own update (proportionate), M = 7",
+        "padasip NLMS",
+        25,
+        partial(ours.own, "Proportionate", False),
+        partial(peers.padasip_nlms, 7),
+    ),
+    Row(
+        "y to Slicer to d, complex64, 64 taps",
+        "GNU Radio",
+        10,
+        partial(ours.decision_directed, 64),
+        partial(peers.gnuradio, "lms", 64),
+    ),
+    *(
+        Row(
+            f"filtered-x loop, {taps} taps",
+            "CMCC alone",
+            0.25,
+            partial(ours.noise_control, taps, True),
+            partial(ours.noise_control, taps, False),
+        )
+        for taps in (8, 64)
     ),
     Row("ten float32 gains", "GNU Radio", 3, partial(ours.gains, 10), partial(peers.gnuradio, "gains", 10)),
     Row("64-tap FIR on complex64", "GNU Radio", 1, partial(ours.fir, 64), partial(peers.gnuradio, "fir", 64)),

@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 
-SCENARIO = [sys.executable, "-m", "corrflow.cli", "run", "sysid", "--headless"]
+SCENARIO = [sys.executable, "-m", "corrflow", "run", "sysid", "--headless"]
 IMPORTS = [sys.executable, "-c", "import numpy, scipy.signal, numba"]
 
 
@@ -29,6 +29,6 @@ def measure() -> dict[str, float]:
 if __name__ == "__main__":
     m = measure()
     print(f"importing NumPy, scipy.signal and Numba: {m['imports']:.2f} s")
-    print(f"first start: {m['first']:.1f} s, {m['first'] / m['imports']:.1f} times that")
+    print(f"first start: {m['first']:.1f} s, {m['first'] / m['imports']:.1f} times that (target: at most 4)")
     print(f"cached start: {m['cached']:.2f} s, {m['cached'] / m['imports']:.2f} times that", end=" ")
     print(f"({m['low']:.2f} to {m['high']:.2f}; target: at most 3)")

@@ -32,6 +32,11 @@ def padasip_gmcc(taps: int) -> Rate:
     return _padasip(lambda: filters.FilterGMCC(taps, mu=0.04, lambd=0.125, w="zeros"), taps)
 
 
+def padasip_nlms(taps: int) -> Rate:
+    filters = _library("padasip").filters
+    return _padasip(lambda: filters.FilterNLMS(taps, mu=0.1, w="zeros"), taps)
+
+
 def python_rls(taps: int) -> Rate:
     """The faster of padasip's and pyroomacoustics'."""
     filters, adaptive = _library("padasip").filters, _library("pyroomacoustics").adaptive
