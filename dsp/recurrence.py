@@ -48,7 +48,9 @@ def compile_recurrence(
         (b, k): [writer[s] for s in stage.reads if s in writer] + [(b, k - 1)][:k] for (b, k), stage in stages.items()
     }
     names: dict[str, Any] = {}
-    before, early, main = [], [], []
+    before: list[str] = []
+    early: list[str] = []
+    main: list[str] = []
     for b, k in graphlib.TopologicalSorter(needs).static_order():
         stage, name = stages[b, k], f"f{b}_{k}"
         if stage.settings is not None:

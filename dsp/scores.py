@@ -63,7 +63,7 @@ def _of_error_alone(weighting: Any) -> Callable[[float], float]:
         if not callable(weighting):
             raise ValueError(f"weighting must be a function of |e| or a filter, not {weighting!r}")
         return weighting
-    block = weighting() if inspect.isclass(weighting) else weighting
+    block: Any = weighting() if inspect.isclass(weighting) else weighting
     if not hasattr(block, "normalized") or block.normalized:
         raise ValueError(
             f"the theory is for a plain step: CLMS and its subclasses, not normalised; {block.name} is not"

@@ -80,7 +80,7 @@ class Driver:
         """Forget all samples."""
         block = self.block
         for name in states:
-            vars(block).pop(name, None)
+            block.__dict__.pop(name, None)
         for helper in list(vars(block).values()):
             if isinstance(driver := getattr(helper, "_driver", None), Driver) and driver._alone and helper.position:
                 helper.reset()

@@ -19,12 +19,12 @@ from ...dsp.adaptive.engine import Engine
 from ...dsp.adaptive.window import close_line, open_line
 from ...dsp.constraints import Constraint
 from ...dsp.recurrence import Stage
-from ...runtime import Frame, Parameter, State, Stream
+from ...runtime import Frame, Parameter, Stream
 from ...runtime.stream import whole
 from ..basic.compilable import Compilable
 from . import saving
 from .archive import PathLike, read_state, write_state
-from .hook import Hook, with_keywords
+from .hook import Hook, check_names, with_keywords
 
 T = TypeVar("T")
 Setting = float | Literal["auto"]
@@ -110,19 +110,10 @@ class AdaptiveFilter(Compilable):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        own, stray = vars(cls), {"update": "weighting", "weighting": "update"}[cls._hook_name]
-        if isinstance(own.get(stray), staticmethod):
-            raise TypeError(
-                f"{cls.__name__}.{stray} would never be called: a weighting belongs on a subclass of CLMS, CAP or "
-                "CRLS, and an update on a subclass of AdaptiveFilter"
-            )
-        for name, member in own.items():
-            free = name == "delta" or isinstance(getattr(super(cls, cls), name, member), Parameter | State)
-            if isinstance(member, Parameter | State) and (name in cls._fixed_settings or not free):
-                raise TypeError(f"{cls.__name__}.{name} would hide the filter's own {name}; give it another name")
+        check_names(cls, cls._hook_name, cls._fixed_settings)
         cls._hook = Hook(cls, cls._hook_name) if getattr(cls, cls._hook_name, None) else None
-        parameters = {name: member for name, member in own.items() if isinstance(member, Parameter)}
-        if parameters and "__init__" not in own and not cls._built_in():
+        parameters = {name: member for name, member in vars(cls).items() if isinstance(member, Parameter)}
+        if parameters and "__init__" not in vars(cls) and not cls._built_in():
             cls.__init__ = with_keywords(cls.__init__, parameters)  # type: ignore[method-assign]
 
     def __init__(
@@ -231,19 +222,12 @@ class AdaptiveFilter(Compilable):
 
     def save(self, path: PathLike) -> None:
         """Write the settings and the whole state to a file, from which `load` or `load_filter` resumes exactly."""
-        write_state(path, self._kind().__name__, *self._at_rest(lambda: saving.contents(self)))
+        write_state(path, saving.kind_of(type(self)).__name__, *self._at_rest(lambda: saving.contents(self)))
 
     def load(self, path: PathLike) -> Self:
         """Take the state and the settings that a filter of this kind and size saved, but for its `every` and
         `on_divergence`. Returns this filter."""
-        other = saving.rebuild(self._kind(), read_state(path), self._kind()._bare)
-        for name in ("taps", "order"):
-            if (theirs := getattr(other, name)) != getattr(self, name):
-                raise ValueError(f"{path}: it has {name}={theirs}, but {self.name} has {name}={getattr(self, name)}")
-        try:
-            self._at_rest(lambda: self._take_over(other))
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from error
+        saving.load_into(self, read_state(path))
         return self
 
     def reset(self) -> None:
@@ -275,7 +259,7 @@ class AdaptiveFilter(Compilable):
         assert self._engine is not None
         if name == "constraint" and self._applied[name] is not self._engine.constraint:
             self._engine.constrain(self._applied[name])
-        if name in ("step", "normalized") or (self._hook and not self._kind()._built_in() and name in self._hook.names):
+        if name in ("step", "normalized") or (self._hook and not self._hook.is_ours and name in self._hook.names):
             self._revive()
         self._configure(self._engine)
 
@@ -384,24 +368,6 @@ class AdaptiveFilter(Compilable):
         return cls.__module__.startswith(f"{__package__}.")
 
     @classmethod
-    def _kind(cls) -> type[AdaptiveFilter]:
-        """The class that a state file names: the last in the line of descent that changes how the filter learns."""
-        for kind in cls.__mro__:
-            declares = any(isinstance(member, Parameter) for member in vars(kind).values())
-            if issubclass(kind, AdaptiveFilter) and (
-                kind._built_in() or declares or _hook_of(kind) is not _hook_of(kind.__base__)
-            ):
-                return kind
-        return cls
-
-    @classmethod
-    def _bare(cls, **arguments: Any) -> Self:
-        """A filter made by the library's constructor alone, whatever a subclass's own may ask for."""
-        block = cls.__new__(cls)
-        next(kind for kind in cls.__mro__ if kind.__module__.startswith(f"{__package__}.")).__init__(block, **arguments)  # type: ignore[misc]
-        return block
-
-    @classmethod
     def _rule_states(cls) -> list[str]:
         return list(cls._hook.states) if cls._hook else []
 
@@ -421,18 +387,6 @@ class AdaptiveFilter(Compilable):
 
         self._between_frames(attempt)
         return result.result()
-
-    def _take_over(self, other: AdaptiveFilter) -> None:
-        if self.input_streams:
-            engine = other._engine_for(*self.input_streams)  # type: ignore[arg-type]
-            if engine.dtype != self.output_streams[0].dtype:
-                raise ValueError(f"the saved state is {engine.dtype}, but {self.name} already gives real samples")
-            other._engine = engine
-        self._applied.update(other._applied)
-        self._newest.update(other._applied)
-        vars(self).update({name: getattr(other, name) for name in self._rule_states()})
-        self._engine, self._resumed = other._engine, other._resumed
-        self._first_weights = other._first_weights
 
     def _configure(self, engine: Engine) -> None:
         engine.configure(frozen=self._present("frozen"), max_norm=self._present("max_norm"), **self._engine_settings())
@@ -478,10 +432,6 @@ class AdaptiveFilter(Compilable):
     def _stable_step(self, engine: Engine, x: Frame) -> float:
         """Hook: a step well inside the stable range. This one is for the filters whose step is normalised."""
         return 0.5
-
-
-def _hook_of(kind: Any) -> Any:
-    return getattr(getattr(kind, "_hook", None), "function", None)
 
 
 def _check_norm(constraint: Constraint | None, max_norm: float | None) -> None:

@@ -46,6 +46,7 @@ class Hook:
                     f"{title} gives {key} a new value at {place(self.function, line)}, which would be lost; "
                     f"change it in place, with `{key} += ...` or `{key}[:] = ...`"
                 )
+        self.is_ours = self.function.__module__.startswith(f"{__package__}.")
         sigma = members.get("sigma")
         self.has_width = name == "weighting" and isinstance(sigma, Parameter) and "auto" in sigma.words
 
@@ -74,6 +75,20 @@ class Hook:
     def keep(self, block: Block, values: Mapping[str, Frame]) -> None:
         for key, state in self.states.items():
             vars(block)[key] = values[key] if state.per_weight or np.ndim(state.initial) else values[key].item()
+
+
+def check_names(kind: type[Block], hook: str, fixed: tuple[str, ...]) -> None:
+    """Refuse the hook of another family, and a declaration that hides one of the `fixed` settings or an attribute."""
+    stray = {"update": "weighting", "weighting": "update"}[hook]
+    if isinstance(vars(kind).get(stray), staticmethod):
+        raise TypeError(
+            f"{kind.__name__}.{stray} would never be called: a weighting belongs on a subclass of CLMS, CAP or CRLS, "
+            "and an update on a subclass of AdaptiveFilter"
+        )
+    for name, member in vars(kind).items():
+        free = name == "delta" or isinstance(getattr(super(kind, kind), name, member), Parameter | State)
+        if isinstance(member, Parameter | State) and (name in fixed or not free):
+            raise TypeError(f"{kind.__name__}.{name} would hide the filter's own {name}; give it another name")
 
 
 def with_keywords(init: Callable[..., None], parameters: Mapping[str, Parameter[Any]]) -> Callable[..., None]:

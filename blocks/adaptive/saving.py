@@ -8,11 +8,19 @@ from typing import Any
 import numpy as np
 
 from ...dsp.constraints import Constraint
-from ...runtime import Frame, Stream
+from ...runtime import Frame, Parameter, Stream
 from .archive import SavedState
 
 # The basis and q are kept too: made again from C and f, they could differ in their last bits.
 _CONSTRAINT = ("C", "f", "basis", "quiescent")
+
+
+def kind_of(kind: Any) -> Any:
+    """The class that a state file names: the last in the line of descent that changes how the filter learns."""
+    for base in kind.__mro__:
+        declares = any(isinstance(member, Parameter) for member in vars(base).values())
+        if hasattr(base, "_built_in") and (base._built_in() or declares or _rule(base) is not _rule(base.__base__)):
+            return base
 
 
 def contents(block: Any) -> tuple[dict[str, Any], dict[str, Frame]]:
@@ -27,7 +35,7 @@ def contents(block: Any) -> tuple[dict[str, Any], dict[str, Frame]]:
     arrays |= {f"state_{name}": _numbers(block, name, getattr(block, name)) for name in block._rule_states()}
     if block._first_weights is not None:
         arrays["first_weights"] = block._first_weights
-    settings: dict[str, Any] = {"arguments": arguments} | ({} if block._kind()._built_in() else {"own": True})
+    settings: dict[str, Any] = {"arguments": arguments} | ({} if kind_of(type(block))._built_in() else {"own": True})
     if engine is None or not block._count("count"):
         return settings, arrays
     arrays |= {name: array.copy() for name, array in engine.arrays().items()}
@@ -36,7 +44,7 @@ def contents(block: Any) -> tuple[dict[str, Any], dict[str, Frame]]:
 
 def rebuild(kind: Any, saved: SavedState, make: Callable[..., Any] | None = None) -> Any:
     """A new filter of this class that carries on where the saved one stopped. `make` stands in for the constructor."""
-    saved.require_kind(kind._kind().__name__)
+    saved.require_kind(kind_of(kind).__name__)
     parameters, states = _named(saved, "parameter_"), _named(saved, "state_")
     try:
         arguments = {**saved.settings["arguments"], **parameters}
@@ -65,6 +73,45 @@ def rebuild(kind: Any, saved: SavedState, make: Callable[..., Any] | None = None
         raise saved.damaged("it holds impossible values")
     block._resumed = True
     return block
+
+
+def load_into(block: Any, saved: SavedState) -> None:
+    """Give an existing filter the saved state. A stand-in is built first, so that a bad file changes nothing."""
+    kind = kind_of(type(block))
+    ours = next(base for base in kind.__mro__ if hasattr(base, "_built_in") and base._built_in())
+    if not saved.settings.get("own") and _rule(kind) is _rule(ours):
+        kind = ours
+
+    def make(**arguments: Any) -> Any:  # By the library's constructor, whatever a subclass's own may ask for.
+        ours.__init__(made := kind.__new__(kind), **arguments)
+        return made
+
+    other = rebuild(kind, saved, make)
+    for name in ("taps", "order"):
+        if (theirs := getattr(other, name)) != getattr(block, name):
+            raise ValueError(
+                f"{saved.path}: it has {name}={theirs}, but {block.name} has {name}={getattr(block, name)}"
+            )
+    try:
+        block._at_rest(lambda: _take_over(block, other))
+    except ValueError as error:
+        raise ValueError(f"{saved.path}: {error}") from error
+
+
+def _take_over(block: Any, other: Any) -> None:
+    if block.input_streams:
+        engine = other._engine_for(*block.input_streams)
+        if engine.dtype != block.output_streams[0].dtype:
+            raise ValueError(f"the saved state is {engine.dtype}, but {block.name} already gives real samples")
+        other._engine = engine
+    block._applied.update(other._applied)
+    block._newest.update(other._applied)
+    for name in ("_engine", "_resumed", "_first_weights", "_delta", *block._rule_states()):
+        setattr(block, name, getattr(other, name, None))
+
+
+def _rule(kind: Any) -> Any:
+    return getattr(getattr(kind, "_hook", None), "function", None)
 
 
 def _numbers(block: Any, name: str, value: Any) -> Frame:

@@ -29,15 +29,11 @@ class Weighted(AdaptiveFilter):
         else:
             raise ValueError(f"{self.name}: delta must be a finite number {limit}, or 'auto', not {delta!r}")
 
-    def _take_over(self, other: Any) -> None:
-        super()._take_over(other)
-        self._delta = other._delta
-
     def _engine_settings(self) -> dict[str, Any]:
         settings = {name: self._present(name) for name in self._tuning} | {"delta": self._delta}
         if (hook := self._hook) and hook.has_width:
             settings["sigma"] = self._present("sigma")
-            if hook.function.__module__.startswith(str(__package__)):  # Where exp(−|e/σ|^shape / 2) falls below 0.1.
+            if hook.is_ours:  # Where exp(−|e/σ|^shape / 2) falls below 0.1.
                 settings["outlier"] = (2 * math.log(10)) ** (2 / self._present("shape"))
         return settings
 

@@ -98,6 +98,7 @@ class Rule:
         fields: list[Any] = [("_", "u1")]
         names: dict[str, Any] = {"math": math, "array": _array, "FAILED": FAILED}
         arguments = []
+        kinds: tuple[Any, ...]
         for index, (name, value) in enumerate(values.items()):
             if name == self._width:
                 text = "1 / math.sqrt(sharpness)"
@@ -121,7 +122,7 @@ class Rule:
             names |= {"rule": compiled_rule(self.function, swaps, fastmath=_ALGEBRA, **options), "real": _real}
             source, kinds, algebra = _WEIGHTING, (types.float64, types.float64, types.intp, record), _ALGEBRA
         else:
-            rule = compiled_rule(self.function, fastmath=FAST_MATH, pipeline_class=StackCompiler, **options)
+            rule = compiled_rule(self.function, None, fastmath=FAST_MATH, pipeline_class=StackCompiler, **options)
             names |= {"rule": rule, "nothing": _nothing, "kind": self._dtype.type}
             source, kinds, algebra = _UPDATE, (types.intp, types.intp, record), FAST_MATH
         source, title = source.format(", ".join(arguments)), self.function.__qualname__.rpartition("<locals>.")[2]
