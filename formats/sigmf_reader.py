@@ -5,7 +5,6 @@ The sigmf package holds the metadata. The samples are read here, because it narr
 
 from __future__ import annotations
 
-import copy
 import hashlib
 import io
 import json
@@ -134,15 +133,6 @@ class SigmfReader(RawReader):
         value = Fields(entry)
         value.recording = self.metadata
         return Note(offset, key, value)
-
-
-def moved_on(capture: Mapping[str, Any], samples: int) -> dict[str, Any]:
-    """A capture's fields as they stand some samples later, for a block that drops the sample that it was on."""
-    later = copy.copy(capture) if isinstance(capture, dict) else dict(capture)
-    later.pop("core:datetime", None)
-    if isinstance(later.get(GLOBAL_INDEX), int):
-        later[GLOBAL_INDEX] += samples
-    return later
 
 
 def collection_error(path: Path) -> ValueError:
