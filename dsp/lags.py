@@ -70,7 +70,8 @@ def _evidence(e: Array, u: Array) -> Evidence:
     scores = np.divide(*squares(white)) / inflation
     # Distances are judged in octaves, each by its sum, for a long faint tail, and by its peak, for an echo.
     octaves = np.split(np.arange(reach), 2 ** np.arange(1, reach.bit_length()) - 1)
-    chances, counted = [], np.zeros(scores.shape, bool)
+    chances: list[float] = []
+    counted = np.zeros(scores.shape, bool)
     for octave in octaves:
         part = scores[octave]
         alike = min(dependence, len(octave))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -80,7 +81,7 @@ def orthogonalise(terms: Terms, x: ArrayLike, centred: bool = False) -> Array:
     if not len(raw):
         raise ValueError("the terms cannot be orthogonalised: there is no finite sample")
     # The triangle of a QR factorisation has the inner products of the terms, and does not square their condition.
-    whole = np.linalg.qr(np.column_stack([np.full(len(raw), float(centred)), raw]), mode="r")
+    whole: Any = np.linalg.qr(np.column_stack([np.full(len(raw), float(centred)), raw]), mode="r")
     triangle = whole[1:, 1:] if centred else whole[:, 1:]
     matrix, kept = np.eye(raw.shape[1], dtype=raw.dtype), list(range(width))
     for index in range(width, raw.shape[1]):

@@ -11,9 +11,10 @@ import ipywidgets as widgets
 from IPython import get_ipython
 from IPython.display import display
 
-from ..blocks import Scope
+from ..blocks import Readout, Scope
 from ..blocks.sinks.scopes.saving import png_of
 from .knobs import caption, owners
+from .moment import Moment
 from .notebook_controls import WidgetForm, button, say
 from .transport import Transport
 
@@ -21,6 +22,7 @@ _SHORTEST_REST = 0.1  # Seconds between redraws.
 _FORMS_AT_ONCE = 12  # The others are made when they are opened, as a graph may have hundreds.
 _STEP = 100
 _SIZE = (560, 350)
+_SCROLLING = {"max_height": "30em", "overflow": "hidden auto", "display": "block"}
 
 _live: list[NotebookView] = []
 
@@ -38,11 +40,12 @@ class NotebookView:
     def __init__(self, transport: Transport, size: tuple[int, int] | None = None) -> None:
         self.transport, self.graph, self._size = transport, transport.graph, size or _SIZE
         scopes = [block for block in self.graph.blocks if isinstance(block, Scope)]
+        scopes.sort(key=lambda scope: isinstance(scope, Readout))
         self._scopes = scopes
         self._closed, self._stale, self._drawing = threading.Event(), threading.Event(), threading.RLock()
         self._drawn: object = None
         self._cell, self._execution = _present_cell()
-        fitting = {"width": f"{self._size[0]}px", "max_width": "100%" if len(scopes) == 1 else "49%"}
+        fitting = {"width": f"{self._size[0]}px", "max_width": {1: "100%", 2: "49%"}.get(len(scopes), "32.5%")}
         self.images = {scope.name: widgets.Image(layout=fitting | {"object_fit": "contain"}) for scope in scopes}
         self.buttons = {
             "Run": button("Run", transport.run),
@@ -89,10 +92,9 @@ class NotebookView:
                 self._stale.clear()
                 self._drawn, self._undrawable = now, ""
                 try:
-                    for image, picture in zip(
-                        self.images.values(), [scope.picture() for scope in self._scopes], strict=True
-                    ):
-                        image.value = png_of([picture], size=self._size)
+                    pngs = [png_of([picture], size=self._size) for picture in Moment(graph, self._scopes).pictures()]
+                    for image, png in zip(self.images.values(), pngs, strict=True):
+                        image.value = png
                 except Exception as error:  # A user's own scope may raise anything.
                     self._undrawable = f"A scope cannot be drawn: {error}"
             for form in list(self.forms.values()):
@@ -102,7 +104,7 @@ class NotebookView:
             self._notice = transport.check_memory() or self._notice * (state == "paused")
             reports = [f"{name}: {_report_words(report)}" for name, report in graph.reports().items()]
             compiling = ["compiling"] * transport.slow_to_start
-            say(self.status, "; ".join([f"{caption(state)}, at sample {graph.samples:,}", *compiling, *reports]))
+            say(self.status, "; ".join([f"{caption(state)}, at sample {now[0]:,}", *compiling, *reports]))
             say(self.trouble, str(failure or "") or self._undrawable or self._notice, trouble=True)
 
     def close(self) -> None:
@@ -127,7 +129,7 @@ class NotebookView:
     def _panel(self) -> Any:
         graph, members = self.graph, owners(self.graph)
         titles = [caption(graph.name) if owner is graph.controls else owner.name for owner in members]
-        panel = widgets.Accordion([widgets.VBox() for _ in members], titles=titles)
+        panel = widgets.Accordion([widgets.VBox() for _ in members], titles=titles, layout=_SCROLLING)
 
         def fill(index: int | None) -> None:
             if index is not None and not panel.children[index].children:
@@ -141,12 +143,12 @@ class NotebookView:
         return panel
 
     def _keep_fresh(self) -> None:
-        """Rest for as long as a redraw took, so that the graph and the notebook keep half of the time."""
+        """Rest after each redraw, so that the graph and the notebook's other cells keep a third of the time."""
         rest = _SHORTEST_REST
         while not self._closed.wait(rest):
             began = time.monotonic()
             self.refresh()
-            rest = max(time.monotonic() - began, _SHORTEST_REST)
+            rest = max((time.monotonic() - began) / 2, _SHORTEST_REST)
 
 
 def _present_cell() -> tuple[str | None, str | None]:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import html
 import math
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import ipywidgets as widgets
@@ -14,7 +16,7 @@ from ..runtime import Tunable
 from ..workbench.settings import format_value, parse_value
 from .knobs import Scale, action_label, buttons_of, controls_of, label_of, option_label, present_value
 
-_LABEL = {"description_width": "10em"}
+_LABEL = {"description_width": "13em"}
 
 
 def say(line: Any, text: str, trouble: bool = False) -> None:
@@ -36,7 +38,10 @@ class WidgetControl:
     def __init__(self, owner: Tunable, name: str, edited: Callable[[], None]) -> None:
         self.owner, self.parameter, self._edited = owner, owner.parameters()[name], edited
         parameter, value = self.parameter, getattr(owner, name)
-        self.box = self.menu = self.slider = self.text = None
+        self.box: Any = None
+        self.menu: Any = None
+        self.slider: Any = None
+        self.text: Any = None
         self.words: dict[str, Any] = {}
         self.refusal = widgets.HTML()
         self._lock, self._showing = threading.RLock(), False
@@ -44,21 +49,21 @@ class WidgetControl:
         label = {"description": label_of(parameter), "tooltip": parameter.doc, "style": _LABEL}
         numeric = parameter.kind in (int, float, complex) and not parameter.choices
         if parameter.kind is bool:
-            self.box = self._watched(widgets.Checkbox(**label), self.submit)
+            self.box = self._watched(widgets.Checkbox(layout={"width": "auto"}, **label), self.submit)
         elif self._options and not numeric:
             options = [(option_label(parameter, option), index) for index, option in enumerate(self._options)]
-            menu = widgets.Dropdown(options=options, **label)
+            menu = widgets.Dropdown(options=options, layout={"width": "30em"}, **label)
             self.menu = self._watched(menu, lambda index: self.submit(self._options[index]))
         elif numeric and not isinstance(value, complex):
             self._scale = Scale.of(parameter, value if isinstance(value, int | float) else parameter.default)
             self.slider = self._watched(_slider(self._scale, label), self._slid)
         if not parameter.choices and not self.box:
             named = label if not (self.slider or self.menu) else {}
-            layout = {"width": "20em" if named else "7em", "flex": "none"}
+            layout = {"width": "30em" if named else "7em" if self.slider else "24em", "flex": "none"}
             self.text = self._watched(widgets.Text(continuous_update=False, layout=layout, **named), self._typed)
         for word in parameter.words if numeric else ():
             button = widgets.ToggleButton(description=word, layout={"width": "auto", "flex": "none"})
-            self.words[word] = self._watched(button, lambda on, word=word: self._toggled(word, on))
+            self.words[word] = self._watched(button, partial(self._toggled, word))
         row = [part for part in (self.box, self.menu, self.slider, self.text) if part]
         self.widget = widgets.VBox([widgets.HBox([*row, *self.words.values()]), self.refusal])
         self._show("")
@@ -91,7 +96,10 @@ class WidgetControl:
         return widget
 
     def _slid(self, value: float) -> None:
-        self.submit(self._scale.value(self._scale.notch(value)) if self._scale.log else float(f"{value:.10g}"))
+        # A browser moves a slider to its nearest step as it draws it, and reports that as a change.
+        moved = math.log10(value / self._rest) if self._scale.log else value - self._rest
+        if abs(moved) > 0.51 * self.slider.step:
+            self.submit(float(f"{value:.3g}" if self._scale.log else f"{value:.10g}"))
 
     def _toggled(self, word: str, on: bool) -> None:
         present = present_value(self.owner, self.parameter.name)
@@ -114,6 +122,12 @@ class WidgetControl:
             finally:
                 self._showing = False
 
+    def _means(self, option: Any) -> str | None:
+        """A block's `check` may store what a word means in place of the word."""
+        with contextlib.suppress(ValueError):
+            return str(self.parameter.accept(self.owner, option))
+        return None
+
     def _set_widgets(self, value: Any) -> None:
         self._shown = value
         word = value if isinstance(value, str) and value in self.words else None
@@ -121,9 +135,12 @@ class WidgetControl:
         if self.box:
             self.box.value = value
         if self.menu:
-            self.menu.value = next((i for i, option in enumerate(self._options) if str(option) == str(value)), None)
+            self.menu.value = next(
+                (i for i, option in enumerate(self._options) if self._means(option) == str(value)), None
+            )
         if self.slider and isinstance(value, int | float):
             self.slider.value = min(max(value, self._scale.low), self._scale.high)
+        self._rest = self.slider.value if self.slider else 0.0
         if self.text:
             self.text.value = "" if word else spelt or ""
             self.text.placeholder = word or "set in Python"
@@ -137,7 +154,7 @@ class WidgetForm:
     def __init__(self, owner: Tunable, edited: Callable[[], None]) -> None:
         self.owner, self._edited = owner, edited
         self.controls = {name: WidgetControl(owner, name, edited) for name in controls_of(owner)}
-        self.buttons = {name: button(action_label(name), lambda n=name: self._act(n)) for name in buttons_of(owner)}
+        self.buttons = {name: button(action_label(name), partial(self._act, name)) for name in buttons_of(owner)}
         self.refusal = widgets.HTML()
         say(self.refusal, "")
         actions = widgets.HBox(list(self.buttons.values()), layout={"flex_flow": "row wrap"})
@@ -160,7 +177,7 @@ def button(label: str, act: Callable[..., object]) -> Any:
 
 
 def _slider(scale: Scale, label: dict[str, Any]) -> Any:
-    looks = {"readout": False, "layout": {"flex": "1 1 auto", "min_width": "18em"}, **label}
+    looks = {"readout": False, "layout": {"flex": "1 1 auto", "min_width": "21em"}, **label}
     if scale.log:
         low, high = math.log10(scale.low), math.log10(scale.high)
         return widgets.FloatLogSlider(10 ** ((low + high) / 2), min=low, max=high, step=(high - low) / 200, **looks)

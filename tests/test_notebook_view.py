@@ -55,6 +55,13 @@ def test_each_kind_of_control_sets_its_parameter_and_follows_it(view):
     eventually(lambda: (controls["gain"].slider.value, controls["gain"].text.value) == (0.5, "0.5"))
 
 
+def test_a_slider_that_the_browser_snaps_to_its_step_changes_nothing(view):
+    controls = view.forms["Knobs"].controls
+    controls["width"].slider.value *= 1.01
+    controls["gain"].slider.value += 0.004
+    assert (view.graph["Knobs"].width, view.graph["Knobs"].gain) == ("auto", 1)
+
+
 def test_a_refused_value_is_explained_as_plain_text_and_changes_nothing(view):
     control = view.forms["Knobs"].controls["gain"]
     control.text.value = "<i>loud"

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import freqz, lfilter
 
+from corrflow import flowgraphs
 from corrflow.cli.main import main
 from corrflow.cli.roles import assign_roles
 from jig import signal
@@ -173,6 +174,52 @@ def test_a_leading_output_is_a_warning_on_standard_error_and_a_delay_mends_it(id
         result = identify(path, "--taps", 3, "--delay", delay, "--method", "CRLS")
         assert (result["delay"], result["algorithm"]) == (-25, "crls")
         np.testing.assert_allclose(result["impulse_response"], [0.2, 1, -0.5], atol=1e-4)
+
+
+OWN_FILTERS = """
+import numpy as np
+from corrflow import Parameter, blocks
+
+class Huber(blocks.CRLS):
+    limit = Parameter(1.0, "Errors beyond this count less.", above=0)
+
+    @staticmethod
+    def weighting(error, limit):
+        return 1.0 if error <= limit else limit / error
+
+class Sign(blocks.AdaptiveFilter):
+    step = Parameter(0.01, "The step.", above=0)
+
+    @staticmethod
+    def update(w, x, e, step):
+        w += step * np.sign(np.conj(e)) * x
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "within"),
+    [("Huber", [], -20), ("Huber", ["--set", "limit=0.3"], -28), ("Sign", ["--step", 1e-4], -25)],
+)
+def test_a_users_filter_finds_the_dryer_through_its_spikes(data, identify, tmp_path, name, options, within):
+    (tmp_path / "mine.py").write_text(OWN_FILTERS)
+    h = np.array(identify(data / "plants/dryer.dat", "--taps", 32)["impulse_response"])
+    result = identify(
+        data / "plants/dryer_spikes.csv", "--taps", 32, "--method", f"{tmp_path}/mine.py:{name}", *options
+    )
+    assert result["algorithm"] == name
+    assert 10 * np.log10(np.sum((result["impulse_response"] - h) ** 2) / np.sum(h**2)) < within
+
+
+def test_a_users_parameter_is_in_the_units_of_the_data():
+    names, x = {}, signal(1000)
+    exec(OWN_FILTERS, names)
+    d = lfilter([1, 0.5], 1, x) + 0.1 * signal(1000, seed=1) + 20 * (np.arange(1000) % 15 == 7)
+    plain, scaled, unscaled = (
+        flowgraphs.identify(x, scale * d, 2, method=names["Huber"], limit=limit).impulse_response / scale
+        for scale, limit in ((1, 0.2), (1e-3, 0.2e-3), (1e-3, 0.2))
+    )
+    np.testing.assert_allclose(scaled, plain, rtol=1e-6)
+    np.testing.assert_allclose(unscaled, flowgraphs.identify(x, d, 2, method="crls").impulse_response, rtol=1e-4)
 
 
 def test_the_files_are_written_before_anything_is_printed(table, tmp_path, monkeypatch):

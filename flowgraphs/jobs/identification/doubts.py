@@ -107,7 +107,7 @@ class Doubts:
         level = excitation.seen_level(density, recording.taps, self.frequencies)
         gain = np.sqrt(self._output_power / np.maximum(recording.x_levels.power[:width], 1e-300))
         unknown = (level < _ABSENT) | (level < _FAINT) & (self.margin(np.eye(width)) > 0.3 * gain[:, None])
-        bands = self._bands((level < _FAINT).any(axis=0))
+        bands = self._bands(level.min(axis=0) < _FAINT)
         if unknown.any(axis=0).mean() < _NARROWEST_BAND or not bands:
             return bands, []
         advice = "excite that band, or lower the rate" if width == 1 else "vary each input there, apart from the others"

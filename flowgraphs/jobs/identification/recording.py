@@ -94,7 +94,8 @@ class Recording:
 
     def play(self, title: str, output: bool = True) -> tuple[Flowgraph, Block, Block]:
         """A new graph, and its streams x and d."""
-        graph, ends = Flowgraph(title), []
+        graph = Flowgraph(title)
+        ends: list[Block] = []
         for source, skip in list(zip((self.x, self.d), self._skips, strict=True))[: 1 + output]:
             source.reset()
             ends.append(_Centre(0))
@@ -138,7 +139,7 @@ class Recording:
         spectra = Spectra(self.taps, self.length, self.at_rest)
         view = blocks.TimeScope(["output", "model"], samples=min(self.length, 500), title="The end of the recording")
         # A delay cuts into the running system, so no model could predict the first outputs.
-        for errors, levels in ((frozen["e"], left), (pick, held_out)):
+        for errors, levels in ((frozen["e"], left), (pick["out"], held_out)):
             graph.connect(errors, blocks.Skip(self.taps - 1 if self.delay else 0), levels)
         graph.connect(regressors, spectra)
         graph.connect(self.target(graph, ds, model.d_centre), view["output"]).connect(frozen["y"], view["model"])
