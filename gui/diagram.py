@@ -10,12 +10,13 @@ from PySide6.QtGui import QColor, QPainter, QPainterPath, QPainterPathStroker, Q
 from PySide6.QtWidgets import QGraphicsPathItem, QGraphicsScene, QGraphicsSimpleTextItem, QGraphicsView
 
 from ..runtime import Flowgraph, Port
-from ..workbench.diagram import FILLS, SHARE, WIRE, Box, Diagram, Text, Wire, stream_words, time_shares
+from ..workbench.diagram import FAINT, FILLS, INK, SHARE, WIRE, Box, Diagram, Text, Wire, stream_words, time_shares
 from . import theme
 
-_LEGIBLE, _LARGEST = 0.62, 1.25  # Fitting stays between these scales; what is still too large scrolls.
+_LEGIBLE, _LARGEST = 0.9, 1.25  # Fitting stays between these scales; what is still too large scrolls.
 _MEMORY = 12  # The shares cover this many refreshes.
 _REACH = 14  # The width, in pixels, of the band along a stream that takes a click.
+_DARK_FILLS = {"source": "#233a30", "block": "#27344a", "sink": "#3b3528"}
 
 
 class DiagramView(QGraphicsView):
@@ -50,7 +51,7 @@ class DiagramView(QGraphicsView):
             words = troubled.get(name) or (text.words if shares else "")
             if words != label.text():
                 label.setText(words)
-                label.setBrush(QColor(theme.ALARM if name in troubled else SHARE))
+                label.setBrush(QColor(theme.ALARM if name in troubled else theme.shade(SHARE)))
                 outline.setPen(QPen(QColor(theme.ALARM), 2) if name in troubled else QPen(QColor(WIRE), 0.8))
                 _place(label, text)
 
@@ -80,7 +81,7 @@ class DiagramView(QGraphicsView):
         super().mouseMoveEvent(event)
         port = self._port_at(event.position().toPoint())
         if port != self._lit:
-            for which, colour, width in ((self._lit, WIRE, 1.1), (port, SHARE, 2.5)):
+            for which, colour, width in ((self._lit, WIRE, 1.1), (port, theme.shade(SHARE), 2.5)):
                 if which:
                     self._wires[which][0].setPen(QPen(QColor(colour), width))
             self._lit = port
@@ -133,13 +134,13 @@ class DiagramView(QGraphicsView):
         for text in wire.texts:
             band = band.united(_rounded(self._draw_text(text).sceneBoundingRect()))
         tip = self._scene.addPath(band, QPen(Qt.PenStyle.NoPen))
-        tip.setToolTip(f"{wire.port}: {', '.join(stream_words(wire.stream))}\nClick to watch it")
+        tip.setToolTip(theme.tip(f"{wire.port}: {', '.join(stream_words(wire.stream))}\nClick to watch it"))
         return item, band
 
     def _draw_box(self, box: Box) -> tuple[QGraphicsPathItem, QGraphicsSimpleTextItem]:
         shape = _rounded(QRectF(box.x, box.y, box.width, box.height))
-        outline = self._scene.addPath(shape, QPen(QColor(WIRE), 0.8), QColor(FILLS[box.role]))
-        outline.setToolTip((type(box.block).__doc__ or "").partition("\n")[0])
+        outline = self._scene.addPath(shape, QPen(QColor(WIRE), 0.8), QColor(fill_of(box.role)))
+        outline.setToolTip(theme.tip((type(box.block).__doc__ or "").partition("\n")[0]))
         for text in box.texts():
             self._draw_text(text)
         label = self._draw_text(box.share_text(0))
@@ -148,9 +149,14 @@ class DiagramView(QGraphicsView):
 
     def _draw_text(self, text: Text) -> QGraphicsSimpleTextItem:
         item = self._scene.addSimpleText(text.words, theme.font(text.size, text.bold))
-        item.setBrush(QColor(text.colour))
+        item.setBrush(QColor({INK: theme.INK, FAINT: theme.FAINT}.get(text.colour) or theme.shade(text.colour)))
         _place(item, text)
         return item
+
+
+def fill_of(role: str) -> str:
+    """The colour of a source, a sink or any other block."""
+    return (_DARK_FILLS if theme.DARK else FILLS)[role]
 
 
 def _place(item: QGraphicsSimpleTextItem, text: Text) -> None:

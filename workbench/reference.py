@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import blocks
-from ..runtime import Block, Parameter, Subgraph
+from ..runtime import Block, Parameter, Subgraph, Tunable
 
 FAMILIES = ("sources", "noise", "arrays", "adaptive", "sinks", "basic", "filters", "radio")
 
@@ -35,7 +35,7 @@ class Entry:
     example: str
 
     @classmethod
-    def of(cls, kind: type[Block]) -> Entry:
+    def of(cls, kind: type[Tunable]) -> Entry:
         prose, *rest = _HEADING.split(inspect.getdoc(kind) or "")
         sections = {title: textwrap.dedent(body).strip("\n") for title, body in zip(rest[::2], rest[1::2], strict=True)}
         summary, *description = prose.strip().split("\n\n")
@@ -61,7 +61,7 @@ class Entry:
     def text(self, width: int = _WIDTH) -> str:
         """For a terminal."""
         parts = [textwrap.fill(self.signature, width, subsequent_indent="    "), self.summary, *self.description]
-        for title, rows in self._all_tables().items():
+        for title, rows in self.all_tables().items():
             indents = {"initial_indent": "  ", "subsequent_indent": "      "}
             lines = [textwrap.fill(f"{name}: {meaning}", width, **indents) for name, meaning in rows]  # type: ignore[arg-type]
             parts.append("\n".join([title, *lines]))
@@ -73,7 +73,7 @@ class Entry:
         parts = [f"### {self.name}", _escape(self.summary), f"```text\n{signature}\n```"]
         # A paragraph that is no sentence is an equation, and keeps its lines.
         parts += [_escape(p) if p.endswith((".", ":")) else f"```text\n{p}\n```" for p in self.description]
-        for title, rows in self._all_tables().items():
+        for title, rows in self.all_tables().items():
             parts.append(_table((title, ""), [(f"`{name}`", _escape(meaning)) for name, meaning in rows]))
         if self.ports:
             parts.append("Ports: " + _escape(self.ports.replace("->", "→")).replace("\n", "<br>\n"))
@@ -81,7 +81,8 @@ class Entry:
             parts.append(f"```pycon\n{self.example}\n```")
         return "\n\n".join(parts)
 
-    def _all_tables(self) -> dict[str, list[tuple[str, str]]]:
+    def all_tables(self) -> dict[str, list[tuple[str, str]]]:
+        """The arguments, live parameters, actions and attributes, each as rows of (names, meaning)."""
         tables = {
             "Arguments": self.tables.get("Args", []),
             "Live parameters": [(p["name"], f"{p['doc']} {_limits(p)}".strip()) for p in self.parameters],
@@ -115,7 +116,7 @@ def title_of(family: str) -> str:
     return family.capitalize()
 
 
-def family_of(kind: type[Block]) -> str:
+def family_of(kind: type) -> str:
     """The folder of `blocks` that holds this class, or "basic"."""
     package, _, rest = kind.__module__.partition(".blocks.")
     return rest.partition(".")[0] if package == "corrflow" else "basic"
@@ -146,7 +147,7 @@ def _kinds() -> list[type[Block]]:
     return [*(kind for kind in members if inspect.isclass(kind) and issubclass(kind, Block)), Subgraph]
 
 
-def _arguments(kind: type[Block]) -> str:
+def _arguments(kind: type[Tunable]) -> str:
     """The constructor's arguments, without their annotations."""
     if kind.__init__ is Block.__init__:
         return ", ".join(f"{name}={_spell(p.default)}" for name, p in kind.parameters().items())

@@ -78,7 +78,9 @@ class Inspector(QSplitter):
     def show_offer(self, offer: Offer) -> None:
         """A user's file is not run just to be looked at, so only its summary is known."""
         kind = offer.source if inspect.isclass(offer.source) else getattr(offer.source, "value", None)
-        words = f"<h3>{html.escape(offer.name)}</h3><p>{html.escape(offer.summary)}<p>In {html.escape(str(offer.source))}"
+        words = (
+            f"<h3>{html.escape(offer.name)}</h3><p>{html.escape(offer.summary)}<p>In {html.escape(str(offer.source))}"
+        )
         self.reference.setHtml(_reference(kind) if kind else words)
 
     def refresh(self) -> None:
@@ -235,8 +237,8 @@ def _reference(kind: Any) -> str:
     parts = [f"<h3>{prose(entry.name)}</h3>", f"<p>{prose(entry.summary)}</p>"]
     for paragraph in entry.description:
         equation = not paragraph.endswith((".", ":"))
-        parts.append(f"<p style='white-space:pre-wrap; margin-left:10px'>" * equation + "<p>" * (not equation))
-        parts.append(f"{prose(paragraph)}</p>")
+        style = "white-space:pre-wrap; margin-left:10px" if equation else ""
+        parts.append(f"<p style='{style}'>{prose(paragraph)}</p>")
     tables = ({"Ports": [("", entry.ports.replace("->", "→"))]} if entry.ports else {}) | entry.all_tables()
     for title, rows in tables.items():
         parts.append(f"<h4 style='color:{theme.FAINT}'>{title}</h4>")

@@ -43,6 +43,8 @@ def edit(
     editor, loop, interrupts = Editor(document, libraries), QEventLoop(), list[int]()
     editor.resize(QSize(*size) if size else QSize(1360, 800) if screenshot else editor.sizeHint())
     editor.runner.samples, editor.runner.pace = samples, None if screenshot else "auto"
+    if app.platformName() == "offscreen":
+        editor.move(40, 40)  # Clear of the imaginary pointer, which would light a button.
     editor.closed.connect(loop.quit)
 
     def look() -> None:
@@ -56,7 +58,6 @@ def edit(
     watch.timeout.connect(look)
     try:
         with catching_signals(interrupts.append), switching_often():
-            editor.move(40, 40) if app.platformName() == "offscreen" else None  # Clear of the imaginary pointer.
             editor.show()
             app.processEvents()
             if run:

@@ -95,11 +95,15 @@ class Checker:
         findings.problems.sort(key=lambda problem: not problem.blocking)
         return findings
 
+    def block(self, sketch: Sketch, node: Node) -> Any:
+        """The node's block, to look at and not to run; None if it cannot be made."""
+        return self._made(sketch, node).value
+
     def with_usual_keys(self, sketch: Sketch) -> Sketch:
         """The sketch, with each port named in the one way that the editor names it."""
 
         def usual(side: str, end: End) -> End:
-            block = self._made(sketch, sketch.by_variable[end.variable]).value
+            block = self.block(sketch, sketch.by_variable[end.variable])
             names = getattr(block, side, ())
             index = names.index(end.key) if end.key in names else end.key
             return End(end.variable, port_key(block, side, index)) if index in range(len(names)) else end  # type: ignore[arg-type]

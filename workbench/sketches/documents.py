@@ -86,6 +86,13 @@ def open_document(target: str) -> Document:
     return document
 
 
+def scenario_document(graph: Flowgraph) -> Document:
+    """A ready-made graph, as a document that has no file yet."""
+    with warnings.catch_warnings(record=True, action="always") as heard:
+        sketch = sketch_of(graph)
+    return Document(sketch, notes=[str(warning.message) for warning in heard])
+
+
 def is_sealed(data: bytes) -> bool:
     """Whether these are the contents of a file as the editor wrote it. An empty file has nothing to lose either."""
     text = _text(data)

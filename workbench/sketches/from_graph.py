@@ -246,7 +246,8 @@ def _foldable(block: Tunable, given: dict[str, Any], changes: dict[str, Any]) ->
 
 
 def _plans(block: Tunable) -> list[tuple[int, dict[str, Any]]]:
-    return [*block._driver._past, *block._driver.schedule] if isinstance(block, Block) else []
+    entries = [*block._driver._past, *block._driver.schedule] if isinstance(block, Block) else []
+    return [(sample, values) for sample, values in entries if values]  # An empty one only cuts a frame.
 
 
 def _shape(wiring: Wiring) -> tuple[Any, ...]:
