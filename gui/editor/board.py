@@ -13,9 +13,10 @@ from ...workbench.sketches.checking import SIDES, Findings, Problem
 from ...workbench.sketches.sketch import End, Position, Sketch, Wire
 from ...workbench.sketches.tidying import on_grid, tidy_positions
 from .history import History
-from .shapes import BlockShape, Look, WireShape, setting_lines, stream_label
+from .shapes import BlockShape, Level, Look, WireShape, setting_lines, stream_label
 
 _MARGIN = 1500  # Empty canvas round the blocks.
+_LONG, _CLEAR, _DETOUR = 140, 12, 120  # A wire this long keeps this clear of blocks, going at most this far round.
 
 
 class Board(QGraphicsScene):
@@ -36,6 +37,7 @@ class Board(QGraphicsScene):
         self.chosen: list[str] = []
         self.chosen_wires: list[Wire] = []
         self._touching: dict[str, list[Wire]] = {}
+        self._boxes: dict[str, tuple[float, float, float, float]] = {}  # Left, top, right and bottom.
         self._hovered: Wire | None = None
         self._refusals: dict[End, str] = {}
         self.setSceneRect(-_MARGIN, -_MARGIN, 2 * _MARGIN, 2 * _MARGIN)
@@ -61,7 +63,7 @@ class Board(QGraphicsScene):
     def slide(self, positions: dict[str, Position]) -> None:
         """Show blocks at other places, while they are dragged."""
         for variable, position in positions.items():
-            self.blocks[variable].setPos(*position)
+            self._put(variable, position)
         for wire in {wire for variable in positions for wire in self._touching.get(variable, ())}:
             self._join(wire)
 
@@ -75,20 +77,18 @@ class Board(QGraphicsScene):
         return self._touching.get(variable, [])
 
     def block_at(self, point: QPointF) -> str | None:
-        under = [variable for variable, shape in self.blocks.items() if shape.box.contains(point)]
-        return max(reversed(under), key=lambda variable: self.blocks[variable].zValue(), default=None)
+        return max(reversed(self._near(point)), key=lambda variable: self.blocks[variable].zValue(), default=None)
 
     def port_at(self, point: QPointF, reach: float, sides: Iterable[str] = SIDES) -> tuple[str, End] | None:
         """The side and the port that is nearest, if it is within reach."""
-        near = [
-            ((shape.anchor(side, key) - point).manhattanLength(), side, End(variable, key))
-            for variable, shape in self.blocks.items()
-            if shape.box.adjusted(-reach, 0, reach, 0).contains(point)
-            for side, key in shape.dots
+        distances = {
+            (side, End(variable, key)): (self.blocks[variable].anchor(side, key) - point).manhattanLength()
+            for variable in self._near(point, reach)
+            for side, key in self.blocks[variable].dots
             if side in sides
-        ]
-        distance, *found = min(near, key=lambda item: item[0], default=(2 * reach,))
-        return (found[0], found[1]) if distance <= 1.3 * reach else None  # type: ignore[return-value]
+        }
+        nearest = min(distances, key=distances.__getitem__, default=None)
+        return nearest if nearest and distances[nearest] <= 1.3 * reach else None
 
     def wire_at(self, point: QPointF, reach: float) -> Wire | None:
         spot = QRectF(point, point).adjusted(-reach, -reach, reach, reach)
@@ -115,6 +115,15 @@ class Board(QGraphicsScene):
         sizes = {variable: (shape.reach, shape.height) for variable, shape in shapes.items()}
         return sketch.moved(tidy_positions(sketch, sizes, lambda end, side: shapes[end.variable].drop(side, end.key)))
 
+    def _put(self, variable: str, position: Position) -> None:
+        shape, (x, y) = self.blocks[variable], position
+        shape.setPos(x, y)
+        self._boxes[variable] = x, y, x + shape.width, y + shape.height
+
+    def _near(self, point: QPointF, reach: float = 0) -> list[str]:
+        x, y = point.x(), point.y()
+        return [v for v, box in self._boxes.items() if box[0] - reach <= x <= box[2] + reach and box[1] <= y <= box[3]]
+
     def _shows(self, variable: str, look: Look) -> bool:
         return variable in self.blocks and self.blocks[variable].look == look
 
@@ -123,13 +132,13 @@ class Board(QGraphicsScene):
         looks, moved = _looks(sketch, findings), set()
         for variable in [variable for variable, shape in self.blocks.items() if looks.get(variable) != shape.look]:
             self.removeItem(self.blocks.pop(variable))
+            del self._boxes[variable]
         for node in sketch.nodes:
-            if (shape := self.blocks.get(node.variable)) is None:
-                shape = self.blocks[node.variable] = BlockShape(looks[node.variable])
-                self.addItem(shape)
-                moved.add(node.variable)
-            if (shape.x(), shape.y()) != (position := node.position or (0, 0)):
-                shape.setPos(*position)
+            if node.variable not in self.blocks:
+                self.blocks[node.variable] = BlockShape(looks[node.variable])
+                self.addItem(self.blocks[node.variable])
+            if self._boxes.get(node.variable, ())[:2] != (position := node.position or (0, 0)):
+                self._put(node.variable, position)
                 moved.add(node.variable)
         for wire in self.wires.keys() - set(sketch.wires):
             self.removeItem(self.wires.pop(wire))
@@ -141,7 +150,8 @@ class Board(QGraphicsScene):
                 self.addItem(self.wires[wire])
             for variable in dict.fromkeys(end.variable for end in wire):
                 self._touching[variable].append(wire)
-            if is_new or any(end.variable in moved for end in wire):
+            is_long = self._boxes[wire.target.variable][0] > self._boxes[wire.source.variable][2] + _LONG
+            if is_new or is_long or any(end.variable in moved for end in wire):
                 self._join(wire)
             self._dress(wire)
         if moved:
@@ -151,15 +161,34 @@ class Board(QGraphicsScene):
     def _join(self, wire: Wire) -> None:
         first, last = (self.blocks[end.variable] for end in wire)
         start, end = first.anchor("outputs", wire.source.key), last.anchor("inputs", wire.target.key)
-        upper, lower = sorted((first.box, last.box), key=QRectF.top)
-        between = (upper.bottom() + lower.top()) / 2
-        floor = between if lower.top() > upper.bottom() + 20 else max(upper.bottom(), lower.bottom()) + 18
-        self.wires[wire].join(start, end, floor)
+        if end.x() < start.x() + 12:  # It runs back between its two blocks, or else below them.
+            upper, lower = sorted((first.box, last.box), key=QRectF.top)
+            between = lower.top() > upper.bottom() + 20
+            level = Level((upper.bottom() + lower.top()) / 2 if between else max(upper.bottom(), lower.bottom()) + 18)
+        else:
+            level = self._way_past(start, end) if end.x() > start.x() + _LONG else None  # type: ignore[assignment]
+        self.wires[wire].join(start, end, level, first.label_width(wire.source.key))
+
+    def _way_past(self, start: QPointF, end: QPointF) -> Level | None:
+        """The nearest height at which a long wire clears the blocks between its ends, if any is in its way."""
+        x0, x1, (low, high) = start.x() + 30, end.x() - 30, sorted((start.y(), end.y()))
+        boxes = [
+            b
+            for b in self._boxes.values()
+            if x0 < b[0] and b[2] < x1 and low - _DETOUR < b[3] and b[1] < high + _DETOUR
+        ]
+        if not any(low - _CLEAR < bottom and top < high + _CLEAR for _, top, _, bottom in boxes):
+            return None
+        heights = {start.y(), end.y(), *(box[1] - _CLEAR for box in boxes), *(box[3] + _CLEAR for box in boxes)}
+        for y in sorted(heights, key=lambda y: (max(low - y, y - high, 0), abs(y - start.y()))):
+            if low - _DETOUR < y < high + _DETOUR and not any(b[1] - _CLEAR < y < b[3] + _CLEAR for b in boxes):
+                return Level(y, min(box[0] for box in boxes), max(box[2] for box in boxes))
+        return None
 
     def _dress(self, wire: Wire) -> None:
-        if wire in self.wires:
+        if shape := self.wires.get(wire):
             lit = wire == self._hovered or wire in self.chosen_wires
-            self.wires[wire].dress(self.history.findings.streams.get(wire.source), self._refusals.get(wire.target, ""), lit)
+            shape.dress(self.history.findings.streams.get(wire.source), self._refusals.get(wire.target, ""), lit)
 
 
 def _looks(sketch: Sketch, findings: Findings) -> dict[str, Look]:

@@ -14,7 +14,7 @@ from .board import Board
 from .gestures import Connecting, Gesture, Moving, Panning, Sweeping
 from .shapes import Callout
 
-LEGIBLE = 0.75  # The smallest zoom at which a block's words can be read.
+LEGIBLE = 0.7  # The smallest zoom at which a block's words can be read.
 _ZOOMS = (0.05, 3.0)
 _REACH = 9  # Pixels within which the pointer takes a port or a wire.
 _ADDING = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier
@@ -49,6 +49,7 @@ class Canvas(QGraphicsView):
         self.setMinimumSize(240, 140)
         self._gesture: Gesture | None = None
         self._pressed, self._dragged = QPoint(), False
+        self._fitted: float | None = None  # As given to `fit`, until the user takes the view elsewhere.
         self._ghost = Callout()
         board.addItem(self._ghost)
         self._welcome = theme.label(_WELCOME, alignment=Qt.AlignmentFlag.AlignCenter, wordWrap=True, objectName="faint")
@@ -68,6 +69,7 @@ class Canvas(QGraphicsView):
         """The point of the view at `anchor`, by default its middle, stays where it is."""
         anchor = self.viewport().rect().center() if anchor is None else anchor
         held, zoom = self.mapToScene(anchor), min(max(zoom, _ZOOMS[0]), _ZOOMS[1])
+        self._fitted = None
         self.setTransform(QTransform.fromScale(zoom, zoom))
         Panning(self, held).move(self.mapToScene(anchor))
 
@@ -82,11 +84,13 @@ class Canvas(QGraphicsView):
             middle.setX(min(middle.x(), whole.left() + seen.width() / 2))
             middle.setY(min(max(first.center().y(), middle.y() - slack), middle.y() + slack))
         self.centerOn(middle)
+        self._fitted = least
 
     def reveal(self, variables: Iterable[str]) -> None:
         """Select blocks, and scroll to them."""
         self.board.choose(variables)
         if self.board.chosen and not self.seen.contains(extent := self.board.extent(self.board.chosen)):
+            self._fitted = None
             self.ensureVisible(extent, 30, 20)
 
     def point_at(self, on_screen: QPoint) -> QPointF | None:
@@ -105,6 +109,16 @@ class Canvas(QGraphicsView):
         if gesture:
             gesture.cancel()
         return gesture is not None
+
+    def resizeEvent(self, event: Any) -> None:
+        fitted = self._fitted
+        super().resizeEvent(event)
+        if fitted is not None:
+            self.fit(fitted)
+
+    def scrollContentsBy(self, dx: int, dy: int) -> None:
+        super().scrollContentsBy(dx, dy)
+        self._fitted = None
 
     def mousePressEvent(self, event: Any) -> None:
         board, point = self.board, self.mapToScene(event.position().toPoint())
@@ -206,4 +220,5 @@ class Canvas(QGraphicsView):
             self.board.slide({node.variable: node.position or (0, 0) for node in self.board.history.sketch.nodes})
         elif gesture:
             self.cancel()
+        self._fitted = None
         self._welcome.setVisible(not self.board.blocks)

@@ -210,7 +210,8 @@ class TapsField(_Composer):
                 return way, [settings_of(firwin)[name] for name in _DESIGN_TITLES], given
         text = self.text or default_text(self.setting)
         if tree is None or isinstance(tree, ast.List | ast.Tuple) or text == "None":
-            return "Numbers", [replace(self.setting, name="value", parameter=None)], {"value": self.text} if self.text else {}
+            given = {"value": self.text} if self.text else {}
+            return "Numbers", [replace(self.setting, name="value", parameter=None)], given
         return _TYPED, [], {}
 
     def field_of(self, setting: Setting, text: str | None) -> Field:
@@ -255,7 +256,7 @@ class ConstraintField(Field):
         self._sum_up()
 
     def _add_new(self) -> None:
-        self._add(first_call(list(self._ways.values())[min(len(self.terms), 1) * 3], self._context)).setFocus()
+        self._add(first_call(self._ways["frequency" if self.terms else "linear_phase"], self._context)).setFocus()
         self._edited()
 
     def _add(self, text: str) -> BuilderField:
@@ -276,7 +277,8 @@ class ConstraintField(Field):
         self._edited()
 
     def _edited(self) -> None:
-        self.give(unparsed(parsed(" & ".join(texts))) if (texts := [f"({t.text})" for t in self.terms if t.text]) else None)
+        joined = " & ".join(f"({term.text})" for term in self.terms if term.text)
+        self.give(unparsed(parsed(joined)) if joined else None)
         self._sum_up()
 
     def _sum_up(self) -> None:

@@ -48,7 +48,7 @@ class Edits(QObject):
             return
         sketch, variables = self._history.sketch.joined(new)
         self._history.change(sketch, f"add {offer.name}")
-        board.choose(variables[-1:]) if on_screen else canvas.reveal(variables[-1:])
+        (canvas.reveal if on_screen is None else board.choose)(variables[-1:])
         canvas.setFocus()
 
     def select_all(self) -> None:
@@ -128,20 +128,24 @@ class Edits(QObject):
             self.said.emit("Select one block to connect.")
             return
         sketch, sockets, chosen = self._history.sketch, self._history.findings.sockets, self._board.chosen[0]
-        ports = {
-            side: {End(v, s.key): f"{node.name}.{s.name}" for v, node in sketch.by_variable.items() for s in sockets[v][side]}
+        outputs, inputs = (
+            {
+                End(node.variable, s.key): f"{node.name}.{s.name}"
+                for node in sketch.nodes
+                for s in sockets[node.variable][side]
+            }
             for side in SIDES
-        }
+        )
         fed, here = {wire.target for wire in sketch.wires}, self._board.blocks[chosen].pos()
-        wires = [Wire(a, b) for a in ports["outputs"] for b in ports["inputs"] if a.variable == chosen != b.variable]
-        wires += [Wire(a, b) for b in ports["inputs"] if b.variable == chosen for a in ports["outputs"] if a.variable != chosen]
+        wires = [Wire(a, b) for a in outputs if a.variable == chosen for b in inputs if b.variable != chosen]
+        wires += [Wire(a, b) for b in inputs if b.variable == chosen for a in outputs if a.variable != chosen]
 
         def rank(wire: Wire) -> tuple[bool, bool, float]:
             start, end = (self._board.blocks[port.variable].pos() for port in wire)
             return wire.target in fed, end.x() <= start.x(), (start + end - here * 2).manhattanLength()
 
         wires = sorted((wire for wire in wires if wire not in self._board.wires), key=rank)
-        lines = [f"{ports['outputs'][a]} → {ports['inputs'][b]}" + "  (replaces a wire)" * (b in fed) for a, b in wires]
+        lines = [f"{outputs[a]} → {inputs[b]}" + "  (replaces a wire)" * (b in fed) for a, b in wires]
         chooser = Chooser(self._canvas, f"Connect {sketch.by_variable[chosen].name}", lines)
         chooser.chosen.connect(lambda row: self._history.change(self._history.sketch.connected(*wires[row]), "connect"))
         chooser.open()
@@ -155,7 +159,8 @@ class Edits(QObject):
         for place in places:
             whole |= _NEW_BLOCK.translated(place)
         seen = self._canvas.seen
-        x, y = self._board.free_place(whole.topLeft() if seen.intersects(whole) else seen.topLeft() + QPointF(40, 40), whole)
+        wanted = whole.topLeft() if seen.intersects(whole) else seen.topLeft() + QPointF(40, 40)
+        x, y = self._board.free_place(wanted, whole)
         sketch, variables = self._history.sketch.joined(part, on_grid(x - whole.x(), y - whole.y()))
         self._history.change(sketch, title)
         self._canvas.reveal(variables)

@@ -25,6 +25,7 @@ from ..knobs import caption, label_of
 
 _LONGEST = 20_000  # Letters. A longer value is shown but cannot be typed over in part.
 _LABEL_WIDTH = 92
+_WORDY = re.compile(r"\b(str|Literal|Setting|Inputs|Key)\b")  # The annotations of settings that may be a word.
 
 
 @dataclass
@@ -137,7 +138,7 @@ class LineField(Field):
         tree = parsed(words)
         if isinstance(tree, ast.Name) and words not in sketch.by_variable and words not in sketch.namespace:
             named = {node.name.lower(): node.variable for node in sketch.nodes}
-            takes_text = re.search(r"\bstr\b|Literal|Setting|Inputs|Key", annotation) or isinstance(self.setting.default, str)
+            takes_text = _WORDY.search(annotation) or isinstance(self.setting.default, str)
             truth = {"none": "None", "true": "True", "false": "False"}.get(words.lower())
             return truth or (quoted(words) if takes_text else named.get(words.lower(), words))
         listed = isinstance(tree, ast.Tuple) and words[0] != "(" and "tuple" not in annotation

@@ -60,7 +60,8 @@ class Sweeping(Gesture):
 
     def move(self, point: QPointF) -> None:
         self._band.setRect(area := QRectF(self._start, point).normalized())
-        self._board.choose([*self._before, *(v for v, shape in self._board.blocks.items() if shape.box.intersects(area))])
+        swept = [variable for variable, shape in self._board.blocks.items() if shape.box.intersects(area)]
+        self._board.choose([*self._before, *swept])
 
     def cancel(self) -> None:
         self._board.removeItem(self._band)
@@ -100,11 +101,12 @@ class Connecting(Gesture):
         end = wire and wire[self._side == "outputs"]
         loose = board.blocks[end.variable].anchor(self._other, end.key) if end else point
         start, stop = (fixed, loose) if self._side == "outputs" else (loose, fixed)
-        self._shape.join(start, stop, (start.y() + stop.y()) / 2)
-        stream = board.history.findings.streams.get(wire.source if wire else self._port if self._side == "outputs" else End(""))
+        self._shape.join(start, stop)
+        source = wire.source if wire else self._port if self._side == "outputs" else None
+        stream = board.history.findings.streams.get(source) if source else None
         refusal = self._verdict(wire) if wire else ""
         self._shape.dress(stream, refusal, lit=True)
-        unknown = "its type shows once this block has its inputs" if wire or self._side == "outputs" else ""
+        unknown = "the type is not known yet" if source else ""
         words = [stream_label(stream) or unknown, *textwrap.wrap(refusal, 56, max_lines=6)]
         self._callout.say("\n".join(words), point, bool(refusal))
 

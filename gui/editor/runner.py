@@ -236,7 +236,8 @@ class Runner(QWidget):
             before, settings = checker.block(sketch, node), sketch.settings(node)
             for name in scope.parameters():
                 if before and (text := Speller()(value := getattr(scope, name))) != Speller()(getattr(before, name)):
-                    sketch = sketch.with_setting(variable, name, None if Speller().is_default(settings[name], value) else text)
+                    usual = Speller().is_default(settings[name], value)
+                    sketch = sketch.with_setting(variable, name, None if usual else text)
             self._history.change(sketch, f"set {node.name}", (variable, "card"))
 
     def _tick(self) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from ..diagram import fill_of
 
 _NAME, _SMALL = 13, 11  # Pixels.
 _LINE, _PITCH, _DOT, _PAD = 15, 20, 5, 11
-_NARROWEST, _WIDEST, _MOST_SETTINGS = 90, 190, 3
+_NARROWEST, _WIDEST, _MOST_SETTINGS = 80, 170, 3
 
 
 class Look(NamedTuple):
@@ -41,6 +42,14 @@ class Look(NamedTuple):
     problem: Problem | None
 
 
+class Level(NamedTuple):
+    """A wire's level stretch, which takes it past blocks."""
+
+    y: float
+    left: float = 0
+    right: float = 0
+
+
 class BlockShape(QGraphicsPathItem):
     """A box with its name, its main settings and its ports."""
 
@@ -50,6 +59,7 @@ class BlockShape(QGraphicsPathItem):
         lines = [*look.lines, *filter(None, [look.note])]
         self._top = _up(26 + _LINE * len(lines) + (8 if lines else 6))
         rows = max(len(look.inputs), len(look.outputs))
+        self._top += GRID * (rows > 1 and self._top < 36 + _LINE * len(lines) + 3)
         ports = sum(max(_width(s.name) for s in side) + 8 for side in (look.inputs, look.outputs) if len(side) > 1)
         wanted = max(_width(look.name, _NAME, True) + 14 * bool(look.problem), ports, *map(_width, lines))
         self.width = _up(min(max(wanted + 2 * _PAD, _NARROWEST), _WIDEST))
@@ -69,7 +79,7 @@ class BlockShape(QGraphicsPathItem):
             for socket in getattr(look, side)
         }
         for socket, label in zip(look.outputs, look.labels, strict=True):
-            self._write(label, self.width + 9, self.drop("outputs", socket.key) - 9, 1000, size=10)
+            self._write(label, self.width + 9, self.drop("outputs", socket.key) - 9, 1000)
         if look.problem:
             self._draw_badge(theme.ALARM if look.problem.blocking else theme.QUIET)
         self.setToolTip(theme.tip(look.problem.message if look.problem else "\n".join([look.name, *lines])))
@@ -78,7 +88,7 @@ class BlockShape(QGraphicsPathItem):
     @property
     def reach(self) -> float:
         """Its width with the labels of its wires."""
-        return self.width + max([16, *(_width(label, 10) + 9 for label in self.look.labels)])
+        return self.width + max([24, *(_width(label) + 9 for label in self.look.labels)])
 
     @property
     def box(self) -> QRectF:
@@ -88,6 +98,10 @@ class BlockShape(QGraphicsPathItem):
         """How far below the top a port lies."""
         keys = [socket.key for socket in getattr(self.look, side)]
         return 20 if len(keys) < 2 else self._top + _PITCH * keys.index(key)
+
+    def label_width(self, key: str | int) -> float:
+        labels = zip(self.look.outputs, self.look.labels, strict=True)
+        return next(_width(label) + 6 for socket, label in labels if socket.key == key)
 
     def anchor(self, side: str, key: str | int) -> QPointF:
         return self.pos() + QPointF(self.width * (side == "outputs"), self.drop(side, key))
@@ -151,23 +165,26 @@ class WireShape(QGraphicsPathItem):
 
     def __init__(self) -> None:
         super().__init__()
-        self._ends: tuple[QPointF, QPointF] | None = None
+        self._route: tuple[object, ...] = ()
         self._style: tuple[object, ...] = ()
 
-    def join(self, start: QPointF, end: QPointF, floor: float = 0) -> None:
-        """A wire that runs backward passes below the height `floor`."""
-        backward = end.x() < start.x() + 12
-        if (start, end) == self._ends and not backward:
+    def join(self, start: QPointF, end: QPointF, level: Level | None = None, lead: float = 0) -> None:
+        """Draw it, by way of a level stretch if one is given. It stays level for `lead`, under its label, if it can."""
+        if (route := (start, end, level, lead)) == self._route:
             return
-        self._ends, path = (start, end), QPainterPath(start)
-        if not backward:
-            pull = QPointF(min(max((end.x() - start.x()) * 0.55, 24), 140), 0)
-            path.cubicTo(start + pull, end - pull, end)
-        else:
-            turn, right, left = QPointF(44, 0), QPointF(start.x(), floor), QPointF(end.x(), floor)
+        self._route, path = route, QPainterPath(start)
+        stops = [QPointF(level.left, level.y), QPointF(level.right, level.y)] if level else []
+        if end.x() < start.x() + 12:
+            turn, y = QPointF(44, 0), level.y if level else (start.y() + end.y()) / 2
+            right, left = QPointF(start.x(), y), QPointF(end.x(), y)
             path.cubicTo(start + turn, right + turn, right)
             path.lineTo(left)
             path.cubicTo(left - turn, end - turn, end)
+        else:
+            path.lineTo(start.x() + max(0, min(lead, [*stops, end][0].x() - start.x() - 30)), start.y())
+            for stop in (*stops, end):
+                pull = QPointF(min((stop.x() - path.currentPosition().x()) * 0.55, 140), 0)
+                path.cubicTo(path.currentPosition() + pull, stop - pull, stop)
         self.setPath(path)
 
     def dress(self, stream: Stream | None, refusal: str = "", lit: bool = False) -> None:
@@ -224,9 +241,14 @@ def setting_lines(node: Node) -> tuple[str, ...]:
 
 
 def _brief(text: str) -> str:
-    return text if text[0] in "\"'" else re.sub(r"\b(dsp\.(noise|Constraint|SensorArray)|np|scipy\.signal)\.", "", text)
+    return (
+        text
+        if text[0] in "\"'"
+        else re.sub(r"\b(dsp\.(noise|Constraint|SensorArray)|np(\.random)?|scipy\.signal)\.", "", text)
+    )
 
 
+@functools.lru_cache(maxsize=4096)
 def _width(words: str, size: int = _SMALL, bold: bool = False) -> float:
     return QFontMetricsF(theme.font(size, bold)).horizontalAdvance(words)
 

@@ -30,6 +30,11 @@ from .shelf import Shelf
 _ARROWS = {"Left": (-1, 0), "Right": (1, 0), "Up": (0, -1), "Down": (0, 1)}
 _MESSAGE_MS = 8000
 _PROBLEMS_HEIGHT = 96
+_HINTS = {
+    "block": "Drag a dot to connect, or press C. Enter goes to the settings, B bypasses, and Shift with arrows moves.",
+    "running": "Click a wire to watch it. Sliders act at once, and a change of wiring restarts the graph.",
+    "idle": "Drag on bare canvas to select. The middle button pans, and Ctrl with the wheel zooms. F1 lists the keys.",
+}
 
 
 class Editor(QMainWindow):
@@ -59,6 +64,7 @@ class Editor(QMainWindow):
         self._listed: list[Problem] = []
         self.hint = theme.label(indent=6, minimumWidth=1)
         self.statusBar().addWidget(self.hint, 1)
+        self._saying = QTimer(self, singleShot=True)
         self.commands: dict[str, QAction] = {}
         self._lay_out()
         self._add_commands()
@@ -85,7 +91,9 @@ class Editor(QMainWindow):
         self.say(" ".join(document.notes))
 
     def say(self, words: str) -> None:
-        self.statusBar().showMessage(words, max(_MESSAGE_MS, 80 * len(words)))
+        if words:
+            self.hint.setText(" ".join(words.split()))
+            self._saying.start(max(_MESSAGE_MS, 80 * len(words)))
 
     def toggle_run(self) -> None:
         if self.runner.on:
@@ -96,11 +104,6 @@ class Editor(QMainWindow):
     def sizeHint(self) -> QSize:
         room = self.screen().availableSize()
         return QSize(max(1360, room.width() * 5 // 6), max(800, room.height() * 5 // 6)).boundedTo(room)
-
-    def showEvent(self, event: Any) -> None:
-        super().showEvent(event)
-        if not event.spontaneous():
-            QTimer.singleShot(0, self, lambda: self.canvas.fit(LEGIBLE))
 
     def closeEvent(self, event: Any) -> None:
         self.inspector.commit()
@@ -124,11 +127,12 @@ class Editor(QMainWindow):
                 splitter.addWidget(widget)
         middle.setSizes([5600, 4400])
         across.setStretchFactor(1, 1)
-        across.setSizes([180, 800, 310])
+        across.setSizes([172, 800, 300])
         self.setCentralWidget(across)
         self.setMinimumSize(800, 480)
 
     def _listen(self) -> None:
+        stack = self.history.stack
         self.shelf.browsed.connect(self.inspector.show_offer)
         self.shelf.dragged.connect(self.canvas.show_ghost)
         self.shelf.taken.connect(self.edits.place)
@@ -139,9 +143,14 @@ class Editor(QMainWindow):
         self.problems.itemActivated.connect(lambda item: self._go_to(self.problems.row(item)))
         self.filing.opened.connect(self.take)
         self.filing.saved.connect(self._saved)
-        self.history.stack.cleanChanged.connect(self._refresh)
         self.runner.changed.connect(self._run_changed)
-        for signal in (self.history.changed, self.board.selected):
+        for signal in (
+            self.history.changed,
+            self.board.selected,
+            self._saying.timeout,
+            stack.cleanChanged,
+            stack.indexChanged,
+        ):
             signal.connect(self._refresh)
         for speaker in (self.edits, self.runner, self.inspector):
             speaker.said.connect(self.say)
@@ -192,8 +201,7 @@ class Editor(QMainWindow):
         }
         for title, entries in menus.items():
             menu = self.menuBar().addMenu(title)
-            for entry in entries:
-                menu.addAction(self._command(*entry)) if entry else menu.addSeparator()
+            menu.addActions([self._command(*entry) if entry else menu.addSeparator() for entry in entries])
         for key, way in _ARROWS.items():
             self._command(f"*Go {key}", key, functools.partial(edits.walk, *way))
             self._command(f"*Add {key}", f"Ctrl+{key}", functools.partial(edits.walk, *way, True))
@@ -201,8 +209,10 @@ class Editor(QMainWindow):
         self.toolbar = bar = QToolBar(movable=False, iconSize=QSize(14, 14))
         bar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         bar.setContextMenuPolicy(Qt.ContextMenuPolicy.PreventContextMenu)
-        for title in ("Run", "", "Open…", "Save", "", "Undo", "Redo", "", "Bypass", "Delete", "", "Tidy", "Show all"):
-            bar.addAction(self.commands[title]) if title else bar.addSeparator()
+        for group in (["Run"], ["Open…", "Save"], ["Undo", "Redo"], ["Bypass", "Delete"], ["Tidy", "Show all"]):
+            if bar.actions():
+                bar.addSeparator()
+            bar.addActions([self.commands[title] for title in group])
         self.addToolBar(bar)
 
     def _command(self, title: str, keys: str, job: Callable[[], object]) -> QAction:
@@ -286,11 +296,12 @@ class Editor(QMainWindow):
 
     def _run_changed(self) -> None:
         self._refresh()
-        if self.runner.on and self.canvas.seen.contains(self.board.extent()):  # The scopes are about to take room.
+        if self.runner.on and not self.runner.failure:  # The scopes are about to take room.
             QTimer.singleShot(0, self, self._keep_in_view)
 
     def _keep_in_view(self) -> None:
-        if not self.canvas.seen.contains(self.board.extent()):
+        seen, whole = self.canvas.seen, self.board.extent()
+        if not seen.contains(whole) and whole.height() * LEGIBLE < self.canvas.height() * 1.5:
             self.canvas.fit(min(LEGIBLE, self.canvas.zoom))
 
     def _refresh(self) -> None:
@@ -301,13 +312,10 @@ class Editor(QMainWindow):
         for title in ("Cut", "Copy", "Duplicate", "Bypass", "Connect…"):
             commands[title].setEnabled(bool(board.chosen))
         commands["Delete"].setEnabled(bool(board.chosen or board.chosen_wires))
-        if board.chosen:
-            hint = "Drag a dot to connect, or press C. Enter goes to the settings, B bypasses, and Shift with arrows moves."
-        elif on:
-            hint = "Click a wire to watch it. Sliders act at once, and a change of wiring restarts the graph."
-        else:
-            hint = "Drag on bare canvas to select. The middle button pans, and Ctrl with the wheel zooms. F1 lists the keys."
-        self.hint.setText(hint)
+        commands["Undo"].setEnabled(stack.canUndo())
+        commands["Redo"].setEnabled(stack.canRedo())
+        if not self._saying.isActive():
+            self.hint.setText(_HINTS["block" if board.chosen else "running" if on else "idle"])
         self._list_problems([*filter(None, [self.runner.failure]), *self.history.findings.problems])
 
     def _list_problems(self, problems: list[Problem]) -> None:

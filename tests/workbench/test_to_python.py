@@ -8,6 +8,7 @@ import pickle
 import sys
 import threading
 import weakref
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -172,14 +173,11 @@ def test_the_text_is_what_a_person_would_type():
 @pytest.mark.parametrize("name", flowgraphs.SCENARIOS)
 def test_a_scenario_is_written_without_its_controls(name):
     graph = flowgraphs.SCENARIOS[name]()
-    with pytest.warns(UserWarning, match="controls of .* are left out"):
+    with pytest.warns(UserWarning, match="controls of .* are left out") if graph.controls else nullcontext():
         again = rebuilt(graph)
-    sinks = [
-        [g.attach(block, blocks.VectorSink()) for block in g.blocks if isinstance(block, blocks.AdaptiveFilter)]
-        for g in (graph, again)
-    ]
+    sinks = [[g.attach(block, blocks.VectorSink()) for block in g.blocks if block.outputs] for g in (graph, again)]
     graph.run(samples=200), again.run(samples=200)
-    assert sinks[0] and alike(*([sink.data for sink in group] for group in sinks))
+    assert any(len(sink.data) for sink in sinks[0]) and alike(*([sink.data for sink in group] for group in sinks))
 
 
 def test_what_is_set_after_a_block_is_made_is_written():

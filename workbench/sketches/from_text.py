@@ -47,10 +47,7 @@ def read_module(text: str, folder: Path) -> Sketch:
         reader.inner(statement, statement.lineno in bypassed)
     sketch = with_layout(reader.finished(), text)
     names = usual_names(sketch, (node.variable for node in sketch.nodes if not node.name))
-    sketch = sketch.with_nodes(*(replace(sketch.by_variable[key], name=name) for key, name in names.items()))
-    if len({node.name.lower() for node in sketch.nodes}) < len(sketch.nodes):
-        raise NotPlain("two blocks have one name")
-    return sketch
+    return sketch.with_nodes(*(replace(sketch.by_variable[key], name=name) for key, name in names.items()))
 
 
 def with_layout(sketch: Sketch, text: str) -> Sketch:

@@ -9,7 +9,7 @@ from ..layout import Hop, Layout, Slot
 from .sketch import End, Position, Sketch
 
 GRID = 10
-_GAP, _ROOM = 24, 110  # Between blocks in a column, and between columns, where a wire has its label.
+_GAP, _ROOM = 24, 26  # Between blocks in a column, and between columns.
 _SHAPE = 1.8  # Separate parts are packed to about this width for their height.
 
 

@@ -71,11 +71,11 @@ def chains(wires: Iterable[Wire]) -> list[str]:
 def usual_names(sketch: Sketch, variables: Iterable[str]) -> dict[str, str]:
     """The names that the runtime gives these blocks: their classes', with _2, _3, ... in the order of the wiring."""
     wired = dict.fromkeys(end.variable for target, source in sketch.flow.items() for end in (source, target))
-    wanted, counts, names = set(variables), Counter[str](), {}
-    for variable in (variable for variable in (*wired, *sketch.by_variable) if variable in wanted):
-        if variable not in names:
-            counts[kind := sketch.by_variable[variable].kind.rpartition(".")[2]] += 1
-            names[variable] = kind if counts[kind] == 1 else f"{kind}_{counts[kind]}"
+    names = {variable: sketch.by_variable[variable].kind.rpartition(".")[2] for variable in variables}
+    counts = Counter[str]()
+    for variable in (variable for variable in wired if variable in names):
+        counts[kind := names[variable]] += 1
+        names[variable] = kind if counts[kind] == 1 else f"{kind}_{counts[kind]}"
     return names
 
 
