@@ -9,11 +9,12 @@ from PySide6.QtCore import QPointF, QRectF, Signal
 from PySide6.QtGui import QPainterPathStroker
 from PySide6.QtWidgets import QGraphicsScene
 
+from ...workbench.diagram import stream_words
 from ...workbench.sketches.checking import SIDES, Findings, Problem
 from ...workbench.sketches.sketch import End, Position, Sketch, Wire
 from ...workbench.sketches.tidying import on_grid, tidy_positions
 from .history import History
-from .shapes import BlockShape, Level, Look, WireShape, setting_lines, stream_label
+from .shapes import BlockShape, Level, Look, WireShape, setting_lines
 
 _MARGIN = 1500  # Empty canvas round the blocks.
 _LONG, _CLEAR, _DETOUR = 140, 12, 120  # A wire this long keeps this clear of blocks, going at most this far round.
@@ -200,11 +201,13 @@ def _looks(sketch: Sketch, findings: Findings) -> dict[str, Look]:
     for node in sketch.nodes:
         variable, sockets = node.variable, findings.sockets[node.variable]
         ends = [End(variable, socket.key) for socket in sockets["outputs"]]
-        labels = tuple(stream_label(findings.streams.get(end)) if end in read else "" for end in ends)
+        words = [stream_words(findings.streams.get(end)) if end in read else [] for end in ends]
+        labels = tuple(tuple(lines) if len(ends) == 1 else (", ".join(lines),) for lines in words)
         holders = [] if variable in wired else sketch.holders.get(variable, [])
         note = "bypassed" if node.bypassed else f"used by {sketch.by_variable[holders[0]].name}" if holders else ""
-        ports = sockets["inputs"], sockets["outputs"]
+        lines, ports = setting_lines(node), (sockets["inputs"], sockets["outputs"])
+        roomy = bool(note or sketch.settings(node).keys() - {"inputs"})
         looks[variable] = Look(
-            node.name, setting_lines(node), *ports, labels, frozenset(fed[variable]), note, problems.get(variable)
+            node.name, lines, roomy, *ports, labels, frozenset(fed[variable]), note, problems.get(variable)
         )
     return looks

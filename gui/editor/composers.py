@@ -191,7 +191,9 @@ class LawField(BuilderField):
 
     def picture(self, value: Any) -> Picture:
         samples = (dsp.noise.parse(value) if isinstance(value, str) else value).sample(300, 1)
-        return Picture("", Axis("300 samples of it"), Axis(), (Curve("x", np.arange(300.0), samples, _COLOUR),))
+        return Picture(
+            "", Axis("300 samples of it", limits=(0, 300)), Axis(), (Curve("x", np.arange(300.0), samples, _COLOUR),)
+        )
 
 
 class TapsField(_Composer):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from PySide6.QtCore import QMimeData, QObject, QPoint, QPointF, QRectF, Qt, Signal
-from PySide6.QtWidgets import QApplication, QDialog, QLineEdit, QListWidget, QVBoxLayout
+from PySide6.QtCore import QMimeData, QObject, QPoint, QPointF, QRectF, Signal
+from PySide6.QtWidgets import QApplication
 
 from ...workbench.sketches.catalogue import Offer
 from ...workbench.sketches.checking import SIDES, message_of
@@ -14,6 +14,7 @@ from ...workbench.sketches.sketch import End, Sketch, Wire
 from ...workbench.sketches.tidying import GRID, on_grid
 from ...workbench.sketches.to_text import module_text
 from .canvas import LEGIBLE, Canvas
+from .chooser import Chooser
 
 # Only the editor's own copies are pasted. Any other text on the clipboard would be code of unknown origin.
 _MIME = "application/x-corrflow-blocks"
@@ -148,7 +149,7 @@ class Edits(QObject):
         lines = [f"{outputs[a]} → {inputs[b]}" + "  (replaces a wire)" * (b in fed) for a, b in wires]
         chooser = Chooser(self._canvas, f"Connect {sketch.by_variable[chosen].name}", lines)
         chooser.chosen.connect(lambda row: self._history.change(self._history.sketch.connected(*wires[row]), "connect"))
-        chooser.open()
+        chooser.show()
 
     def _add_copy(self, part: Sketch, title: str) -> None:
         """The copy goes below its original, or into the view if that is elsewhere."""
@@ -164,39 +165,3 @@ class Edits(QObject):
         sketch, variables = self._history.sketch.joined(part, on_grid(x - whole.x(), y - whole.y()))
         self._history.change(sketch, title)
         self._canvas.reveal(variables)
-
-
-class Chooser(QDialog):
-    """A list that typing narrows. `chosen` gives the row."""
-
-    chosen = Signal(int)
-
-    def __init__(self, parent: Canvas, title: str, lines: list[str]) -> None:
-        super().__init__(parent, windowTitle=title)
-        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.search, self.list = QLineEdit(placeholderText="Type to narrow the list, and press Enter"), QListWidget()
-        self.list.addItems(lines)
-        self.list.setCurrentRow(0)
-        self.list.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        column = QVBoxLayout(self)
-        column.addWidget(self.search)
-        column.addWidget(self.list)
-        self.resize(420, 300)
-        self.search.textChanged.connect(self._narrow)
-        self.search.returnPressed.connect(self._take)
-        self.list.itemClicked.connect(self._take)
-
-    def keyPressEvent(self, event: object) -> None:
-        walking = event.key() in (Qt.Key.Key_Up, Qt.Key.Key_Down)  # type: ignore[attr-defined]
-        (self.list.keyPressEvent if walking else super().keyPressEvent)(event)  # type: ignore[arg-type]
-
-    def _narrow(self, words: str) -> None:
-        items = [self.list.item(row) for row in range(self.list.count())]
-        for item in items:
-            item.setHidden(not all(word in item.text().lower() for word in words.lower().split()))
-        self.list.setCurrentRow(next((row for row, item in enumerate(items) if not item.isHidden()), -1))
-
-    def _take(self) -> None:
-        if (row := self.list.currentRow()) >= 0:
-            self.accept()
-            self.chosen.emit(row)

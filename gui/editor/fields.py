@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QComboBox, QFileDialog, QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QApplication, QComboBox, QFileDialog, QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
 
 from ...runtime import Parameter, Tunable
 from ...workbench.sketches.signatures import Setting
@@ -188,8 +188,15 @@ class ControlField(Field):
             setattr(self._owner, setting.name, setting.default if text is None else literal(text))
         self.control = Control(self._owner, setting.name)
         self.control.edited.connect(self._turned)
+        if self.control.text:
+            self.control.text.editingFinished.connect(self._keep_focus)
         self.column.addWidget(self.control)
         self.setFocusProxy(self.control.text or self.control.menu or self.control.box)
+
+    def _keep_focus(self) -> None:
+        """The control lets go of the keyboard after Enter. Here Tab should lead on to the next setting."""
+        if self.control.text and self.isActiveWindow() and QApplication.focusWidget() is None:
+            self.control.text.setFocus()
 
     def _turned(self) -> None:
         slider = self.control.slider

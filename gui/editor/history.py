@@ -34,6 +34,11 @@ class History(QObject):
         if sketch != self.sketch:
             self.stack.push(_Change(self, sketch, title, gesture))
 
+    def check_again(self) -> None:
+        self.checker.forget()
+        self.findings = self.checker.check(self.sketch)
+        self.changed.emit()
+
     def show(self, sketch: Sketch) -> None:
         old, self.sketch = self.sketch, sketch
         if _meaning(old) != _meaning(sketch):

@@ -40,6 +40,7 @@ def edit(
     app = start_qt()
     if ours or dark is not None:
         theme.use(app.styleHints().colorScheme() == Qt.ColorScheme.Dark if dark is None else dark)
+        app.setPalette(theme.palette())  # For tick boxes and dialogs, on a desktop that has no dark scheme of its own.
     editor, loop, interrupts = Editor(document, libraries), QEventLoop(), list[int]()
     editor.resize(QSize(*size) if size else QSize(1360, 800) if screenshot else editor.sizeHint())
     editor.runner.samples, editor.runner.pace = samples, None if screenshot else "auto"

@@ -32,6 +32,9 @@ class Runner(QWidget):
 
     While the sketch cannot run, as in the middle of rewiring, the last one that could goes on.
 
+    Args:
+        canvas: the keys that steer the run work there too.
+
     Attributes:
         samples, pace: as for `Transport`.
         made: the running blocks, by their variables.
@@ -41,9 +44,9 @@ class Runner(QWidget):
     changed = Signal()
     said = Signal(str)
 
-    def __init__(self, history: History) -> None:
+    def __init__(self, history: History, canvas: QWidget) -> None:
         super().__init__(visible=False)
-        self._history = history
+        self._history, self._canvas = history, canvas
         self.on = False
         self.samples: int | None = None
         self.pace: Pace | Literal["auto"] = "auto"
@@ -191,7 +194,10 @@ class Runner(QWidget):
     def _add_toolbar(self, transport: Transport) -> None:
         self.toolbar, self._progress = Toolbar(transport, repeatable=True), Progress(transport)
         self.toolbar.addWidget(self._progress)
-        self.addActions(self.toolbar.shortcuts)
+        for action in self.toolbar.shortcuts:  # Among the settings, Space must still tick a box.
+            action.setShortcutContext(Qt.ShortcutContext.WidgetWithChildrenShortcut)
+            self.addAction(action)
+            self._canvas.addAction(action)
         self._column.insertWidget(0, self.toolbar)
 
     def _add_card(self, scope: blocks.Scope) -> ScopeCard:

@@ -20,23 +20,25 @@ from ..diagram import fill_of
 
 _NAME, _SMALL = 13, 11  # Pixels.
 _LINE, _PITCH, _DOT, _PAD = 15, 20, 5, 11
-_NARROWEST, _WIDEST, _MOST_SETTINGS = 80, 170, 3
+_NARROWEST, _ROOMY, _WIDEST, _MOST_SETTINGS = 100, 140, 220, 3
 
 
 class Look(NamedTuple):
     """All that a block's picture depends on.
 
     Attributes:
-        labels: for each output, the words on its wires.
+        roomy: it has settings to show.
+        labels: for each output, the lines of words on its wires.
         fed: the keys of the inputs that have a wire.
         note: a word on its standing, such as "bypassed".
     """
 
     name: str
     lines: tuple[str, ...]
+    roomy: bool
     inputs: tuple[Socket, ...]
     outputs: tuple[Socket, ...]
-    labels: tuple[str, ...]
+    labels: tuple[tuple[str, ...], ...]
     fed: frozenset[str | int]
     note: str
     problem: Problem | None
@@ -61,8 +63,9 @@ class BlockShape(QGraphicsPathItem):
         rows = max(len(look.inputs), len(look.outputs))
         self._top += GRID * (rows > 1 and self._top < 36 + _LINE * len(lines) + 3)
         ports = sum(max(_width(s.name) for s in side) + 8 for side in (look.inputs, look.outputs) if len(side) > 1)
-        wanted = max(_width(look.name, _NAME, True) + 14 * bool(look.problem), ports, *map(_width, lines))
-        self.width = _up(min(max(wanted + 2 * _PAD, _NARROWEST), _WIDEST))
+        # The width ignores what the settings say, so that changing one never pushes a block over its neighbour.
+        wanted = max(_width(look.name, _NAME, True) + 14, ports) + 2 * _PAD
+        self.width = _up(min(max(wanted, _ROOMY if look.roomy else _NARROWEST), _WIDEST))
         self.height = self._top + _PITCH * rows - 4 if rows > 1 else self._top
         outline = QPainterPath()
         outline.addRoundedRect(QRectF(0, 0, self.width, self.height), 6, 6)
@@ -79,7 +82,8 @@ class BlockShape(QGraphicsPathItem):
             for socket in getattr(look, side)
         }
         for socket, label in zip(look.outputs, look.labels, strict=True):
-            self._write(label, self.width + 9, self.drop("outputs", socket.key) - 9, 1000)
+            for row, words in enumerate(label):
+                self._write(words, self.width + 9, self.drop("outputs", socket.key) - 9 + 18 * row, 1000)
         if look.problem:
             self._draw_badge(theme.ALARM if look.problem.blocking else theme.QUIET)
         self.setToolTip(theme.tip(look.problem.message if look.problem else "\n".join([look.name, *lines])))
@@ -88,7 +92,7 @@ class BlockShape(QGraphicsPathItem):
     @property
     def reach(self) -> float:
         """Its width with the labels of its wires."""
-        return self.width + max([24, *(_width(label) + 9 for label in self.look.labels)])
+        return self.width + max([24, *(self.label_width(socket.key) for socket in self.look.outputs)])
 
     @property
     def box(self) -> QRectF:
@@ -101,7 +105,7 @@ class BlockShape(QGraphicsPathItem):
 
     def label_width(self, key: str | int) -> float:
         labels = zip(self.look.outputs, self.look.labels, strict=True)
-        return next(_width(label) + 6 for socket, label in labels if socket.key == key)
+        return next(max(map(_width, label), default=0) + 9 for socket, label in labels if socket.key == key)
 
     def anchor(self, side: str, key: str | int) -> QPointF:
         return self.pos() + QPointF(self.width * (side == "outputs"), self.drop(side, key))

@@ -55,7 +55,8 @@ class Editor(QMainWindow):
         self.setStyleSheet(theme.STYLE + _style())
         self.history, self._libraries = History(), list(libraries)
         self.board = Board(self.history)
-        self.canvas, self.shelf, self.runner = Canvas(self.board), Shelf(), Runner(self.history)
+        self.canvas, self.shelf = Canvas(self.board), Shelf()
+        self.runner = Runner(self.history, self.canvas)
         self.inspector = Inspector(self.board, lambda variable: self.runner.made.get(variable))
         self.edits, self.filing = Edits(self.canvas), Filing(self, self.history)
         self.problems = QListWidget(wordWrap=True, objectName="problems", visible=False)
@@ -127,7 +128,7 @@ class Editor(QMainWindow):
                 splitter.addWidget(widget)
         middle.setSizes([5600, 4400])
         across.setStretchFactor(1, 1)
-        across.setSizes([172, 800, 300])
+        across.setSizes([186, 800, 300])
         self.setCentralWidget(across)
         self.setMinimumSize(800, 480)
 
@@ -144,13 +145,11 @@ class Editor(QMainWindow):
         self.filing.opened.connect(self.take)
         self.filing.saved.connect(self._saved)
         self.runner.changed.connect(self._run_changed)
-        for signal in (
-            self.history.changed,
-            self.board.selected,
-            self._saying.timeout,
-            stack.cleanChanged,
-            stack.indexChanged,
-        ):
+        stack.cleanChanged.connect(self._show_clean)
+        for title, signal in (("Undo", stack.canUndoChanged), ("Redo", stack.canRedoChanged)):
+            self.commands[title].setEnabled(False)
+            signal.connect(self.commands[title].setEnabled)
+        for signal in (self.history.changed, self.board.selected, self._saying.timeout):
             signal.connect(self._refresh)
         for speaker in (self.edits, self.runner, self.inspector):
             speaker.said.connect(self.say)
@@ -230,6 +229,8 @@ class Editor(QMainWindow):
         job()
 
     def _can_run(self) -> bool:
+        if self.history.findings.blocking:
+            self.history.check_again()
         if obstacle := self.runner.obstacle():
             if self.history.findings.blocking:
                 self._go_to(0)
@@ -304,16 +305,17 @@ class Editor(QMainWindow):
         if not seen.contains(whole) and whole.height() * LEGIBLE < self.canvas.height() * 1.5:
             self.canvas.fit(min(LEGIBLE, self.canvas.zoom))
 
+    def _show_clean(self, clean: bool) -> None:
+        self.setWindowModified(not clean)
+
     def _refresh(self) -> None:
-        board, stack, on, commands = self.board, self.history.stack, self.runner.on, self.commands
-        self.setWindowTitle(f"{self.filing.title}{'' if stack.isClean() else ' •'} – corrflow edit")
+        board, on, commands = self.board, self.runner.on, self.commands
+        self.setWindowTitle(f"{self.filing.title}[*] – corrflow edit")
         commands["Run"].setText("Stop" if on else "Run")
         commands["Run"].setIcon(theme.icon("close" if on else "run"))
         for title in ("Cut", "Copy", "Duplicate", "Bypass", "Connect…"):
             commands[title].setEnabled(bool(board.chosen))
         commands["Delete"].setEnabled(bool(board.chosen or board.chosen_wires))
-        commands["Undo"].setEnabled(stack.canUndo())
-        commands["Redo"].setEnabled(stack.canRedo())
         if not self._saying.isActive():
             self.hint.setText(_HINTS["block" if board.chosen else "running" if on else "idle"])
         self._list_problems([*filter(None, [self.runner.failure]), *self.history.findings.problems])
@@ -352,6 +354,7 @@ class Editor(QMainWindow):
 def _style() -> str:
     return f"""
 QSplitter::handle {{ background: {theme.DESK}; }}
+QDialog {{ background: {theme.PAPER}; }}
 QMenuBar {{ background: {theme.PAPER}; }}
 QMenuBar::item:selected {{ background: {theme.TINT}; }}
 QMenu::item:disabled {{ color: {theme.DIM}; }}
@@ -361,6 +364,7 @@ QListWidget::item {{ padding: 3px 8px; }}
 QTreeWidget::item:selected, QListWidget::item:selected {{ background: {theme.TINT}; color: {theme.INK}; }}
 QGraphicsView {{ border: 1px solid {theme.PAPER}; }}
 Canvas:focus {{ border-color: {theme.LINE}; }}
+#chooser {{ background: {theme.PAPER}; border: 1px solid {theme.QUIET}; }}
 #problems {{ border-top: 1px solid {theme.LINE}; }}
 #problems::item:hover {{ background: {theme.DESK}; }}
 """

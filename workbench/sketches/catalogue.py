@@ -56,7 +56,8 @@ class Offer:
         node = Node(variable_for(self.name, ()), spell.name_of(kind), self.name, position=position)
         sketch = Sketch((node,), imports=tuple(spell.imports))
         example = _example_arguments(kind)
-        for names in ([name for name, setting in settings_of(kind).items() if setting.required], example):
+        needed = [name for name, setting in settings_of(kind).items() if setting.required]
+        for names in (needed, *([*needed, name] for name in example), example):
             filled = _filled(sketch, {name: example[name] for name in names if name in example})
             with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
                 make(filled, [node.variable])

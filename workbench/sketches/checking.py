@@ -80,7 +80,8 @@ class Checker:
                 blocks[node.variable] = self._last_whole[node.variable, node.kind] = outcome.value
             shape = self._last_whole.get((node.variable, node.kind)) or sketch.maker(node)
             findings.sockets[node.variable] = {side: _sockets(shape, side) for side in SIDES}
-            if not node.bypassed:
+            used = [sketch.by_variable[variable] for variable in node.uses if variable in sketch.by_variable]
+            if not node.bypassed and not any(self._made(sketch, o).error for o in used if not o.bypassed):
                 findings.problems += _problems(node, outcome, node.variable in wired)
         for wire in sketch.wires:
             for side, end in zip(SIDES, wire, strict=True):
@@ -94,6 +95,10 @@ class Checker:
                     findings.streams[end] = stream
         findings.problems.sort(key=lambda problem: not problem.blocking)
         return findings
+
+    def forget(self) -> None:
+        """Check everything afresh next time, as a file may have come or gone."""
+        self._outcomes.clear()
 
     def block(self, sketch: Sketch, node: Node) -> Any:
         """The node's block, to look at and not to run; None if it cannot be made."""
