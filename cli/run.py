@@ -7,11 +7,10 @@ import contextlib
 import difflib
 import importlib.util
 import inspect
-import logging
 import re
 import shlex
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +23,7 @@ from ..workbench.scripts import Script, Target
 from ..workbench.settings import SettingError, apply_settings, arguments_of, reseed, split_settings, take_arguments
 from ..workbench.summary import save_all_scopes, scopes_of, summary_text
 from .jobs import run_job
-from .messages import print_json, warn
+from .messages import compiling_shown, print_json, warn
 
 _SAMPLES = 10_000  # For an endless graph that suggests no count.
 _CHOOSERS = ("filters", "algorithm", "method")  # The arguments that --algorithm sets.
@@ -71,7 +70,7 @@ def main(args: argparse.Namespace) -> None:
     _check_outputs(args)
     launch = _Launch(args)
     # With --json, standard output holds the one object and nothing that a user's file prints.
-    with contextlib.redirect_stdout(sys.stderr if args.json else sys.stdout), _saying_what_compiles():
+    with contextlib.redirect_stdout(sys.stderr if args.json else sys.stdout), compiling_shown(always=True):
         if args.target in SCENARIOS:
             launch.take(SCENARIOS[args.target])
         else:
@@ -192,20 +191,6 @@ class _Launch:
         for path in diagrams:
             save_diagram(graph, path)
         return [*files, *diagrams, *([args.screenshot] if args.screenshot else [])]
-
-
-@contextlib.contextmanager
-def _saying_what_compiles() -> Iterator[None]:
-    log, handler = logging.getLogger("corrflow.compiling"), logging.StreamHandler(sys.stderr)
-    handler.setFormatter(logging.Formatter("corrflow: %(message)s (only this once)"))
-    level = log.level
-    log.setLevel(logging.INFO)
-    log.addHandler(handler)
-    try:
-        yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
 
 
 def _script(target: str) -> Script:
