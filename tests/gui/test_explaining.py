@@ -155,7 +155,7 @@ def test_users_words_are_never_taken_for_markup(qtbot, open_window):
         return document.toPlainText()
 
     shown = [as_shown(label.text(), label.textFormat()) for label in window.findChildren(QLabel)]
-    shown += [as_shown(item.toolTip()) for item in window.findChildren(QWidget)]
+    shown += [as_shown(item.toolTip()) for item in (*window.findChildren(QWidget), *window.diagram.scene().items())]
     assert not any(GuiQt.mightBeRichText(card.windowTitle()) for card in window.scopes)  # A tab's tooltip.
     theirs = [text for text in shown if "y" in text.replace("(", " ").replace(")", " ").replace(".", " ").split()]
     assert len(theirs) >= 12 and all(tags in text for text in theirs), theirs
