@@ -43,6 +43,7 @@ class Shelf(QWidget):
         self.items: list[tuple[Offer, QTreeWidgetItem]] = []
         self._held: tuple[Offer, QPoint] | None = None
         self.search.textChanged.connect(self._narrow)
+        self.taken.connect(self.search.clear)
         self.tree.currentItemChanged.connect(self._browse)
         self.tree.itemClicked.connect(self._browse)
         self.tree.itemDoubleClicked.connect(self._take)

@@ -26,8 +26,8 @@ def pause(milliseconds=10):
     loop.exec()
 
 
-def until(condition):
-    deadline = time.monotonic() + 120  # A first run compiles the filter.
+def until(condition, seconds=30):
+    deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "the editor did not respond"
         pause()
@@ -78,7 +78,8 @@ class Session:
 
     def fill(self, field, text):
         click(centre(field.line))
-        self.edit(lambda: xdotool("key", "ctrl+a", "type", "--delay", 1, text + "\n"))
+        xdotool("key", "ctrl+a", "type", "--delay", 1, text)
+        self.edit(lambda: xdotool("key", "Return"))
 
     def pick(self, menu, option):
         click(centre(menu))
@@ -119,7 +120,8 @@ class Session:
         self.press("Run")
         until(lambda: runner.transport)
         xdotool("key", "f")  # Full speed.
-        until(lambda: runner.transport.state == "finished" and runner.cards[0].view.picture.curves[0].y.any())
+        until(lambda: runner.transport.state == "finished", 200)  # A first run compiles the filter.
+        until(lambda: runner.cards[0].view.picture.curves[0].y.any())
         np.save("weights.npy", runner.made["cmcc"].impulse_response)
         self.press("Save")
         until(lambda: os.path.exists("built.py"))
