@@ -13,7 +13,8 @@ from ..runtime import Flowgraph, Port
 from ..workbench.diagram import FAINT, FILLS, INK, SHARE, WIRE, Box, Diagram, Text, Wire, stream_words, time_shares
 from . import theme
 
-_LEGIBLE, _LARGEST = 0.9, 1.25  # Fitting stays between these scales; what is still too large scrolls.
+_USUAL_ROOM = (1000, 340)  # In a window of the default size. A larger diagram is drawn in its compact form.
+_LEGIBLE, _LARGEST = 0.85, 1.25  # Fitting stays between these scales; what is still too large scrolls.
 _MEMORY = 12  # The shares cover this many refreshes.
 _REACH = 14  # The width, in pixels, of the band along a stream that takes a click.
 _DARK_FILLS = {"source": "#233a30", "block": "#27344a", "sink": "#3b3528"}
@@ -29,6 +30,8 @@ class DiagramView(QGraphicsView):
     def __init__(self, graph: Flowgraph) -> None:
         super().__init__()
         self.graph, self.diagram = graph, Diagram(graph)
+        if self.diagram.width > _USUAL_ROOM[0] or self.diagram.height > _USUAL_ROOM[1]:
+            self.diagram = Diagram(graph, compact=True)
         self._scene = QGraphicsScene(0, 0, self.diagram.width, self.diagram.height, self)
         self.setScene(self._scene)
         self.setRenderHint(QPainter.RenderHint.Antialiasing)
@@ -140,7 +143,8 @@ class DiagramView(QGraphicsView):
     def _draw_box(self, box: Box) -> tuple[QGraphicsPathItem, QGraphicsSimpleTextItem]:
         shape = _rounded(QRectF(box.x, box.y, box.width, box.height))
         outline = self._scene.addPath(shape, QPen(QColor(WIRE), 0.8), QColor(fill_of(box.role)))
-        outline.setToolTip(theme.tip((type(box.block).__doc__ or "").partition("\n")[0]))
+        kind = type(box.block)
+        outline.setToolTip(theme.tip(f"{kind.__name__}: {kind.__doc__ or ''}".partition("\n")[0].rstrip(": ")))
         for text in box.texts():
             self._draw_text(text)
         label = self._draw_text(box.share_text(0))

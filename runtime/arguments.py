@@ -12,7 +12,7 @@ import numpy as np
 
 _MOST_BYTES, _MOST_ITEMS = 1 << 19, 1 << 13
 _ATOMS = frozenset({type(None), bool, int, float, complex, str})
-_VALUES = (numbers.Number, str, np.generic, np.dtype, np.random.SeedSequence, os.PathLike, enum.Enum, range, slice)
+_VALUES = (numbers.Number, str, np.generic, np.dtype, np.ufunc, os.PathLike, enum.Enum, range, slice)
 
 
 class Unkept:
@@ -44,11 +44,17 @@ def kept(value: Any) -> Any:
         return value
     if kind in (list, tuple) and len(value) <= _MOST_ITEMS:
         return kind(value) if _ATOMS.issuperset(map(type, value)) else kind(map(kept, value))
+    if kind in (bytes, set, frozenset) and len(value) <= _MOST_ITEMS and _ATOMS.issuperset(map(type, value)):
+        return kind(value)
     if kind is dict and len(value) <= _MOST_ITEMS:
         return {key: kept(item) for key, item in value.items()}
     if isinstance(value, np.ndarray):
         return np.array(value) if value.nbytes <= _MOST_BYTES else Unkept("large array", value)
-    if isinstance(value, _VALUES) or _is_record(kind) or (kind is type and value.__module__ in ("numpy", "builtins")):
+    if (
+        isinstance(value, (*_VALUES, np.random.SeedSequence))
+        or _is_record(kind)
+        or (kind is type and value.__module__ in ("numpy", "builtins"))
+    ):
         return value
     return Unkept(kind.__name__, value)
 

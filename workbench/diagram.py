@@ -30,28 +30,31 @@ _HEADER, _ROW, _GAP, _BEND, _STUB, _MARGIN = 36, 16, 12, 36, 14, 12
 
 @dataclass(frozen=True)
 class Text:
-    """Words whose middle height is `y`. `align` is 0 if they start at `x`, and 1 if they end there."""
+    """Words whose middle height is `y`. `align` is 0 if they start at `x`, 1 if they end there."""
 
     words: str
     x: float
     y: float
     size: int = SMALL_SIZE
     colour: str = FAINT
-    align: int = 0
+    align: float = 0
     bold: bool = False
 
 
 class Box(Slot):
-    """A block, and its place."""
+    """A block, and its place. A compact one leaves out the block's kind."""
 
-    def __init__(self, block: Block) -> None:
+    def __init__(self, block: Block, compact: bool = False) -> None:
         rows = max(len(block.inputs), len(block.outputs))
         ports = sum(max(map(len, names)) for names in (block.inputs, block.outputs) if len(names) > 1)
-        small = max(len(_kind(block)) + 5, ports + 2) * SMALL_SIZE
-        self.block = block
-        self.pitch = _ROW + 12 * (len(block.outputs) > 1 and any(stream.rate for stream in block.output_streams))
+        self.block, self._kind = block, "" if compact else _kind(block)
+        self._inline = compact and rows > 1  # Its share of the time then stands between the ports.
+        self._header = _HEADER - 4 * compact - 8 * self._inline
+        has_rates = len(block.outputs) > 1 and any(stream.rate for stream in block.output_streams)
+        self.pitch = _ROW - 2 * compact + 12 * has_rates
+        small = max(len(self._kind) + 5, ports + 2 + 4 * self._inline) * SMALL_SIZE
         width = round(16 + _LETTER * max(1.14 * len(block.name) * NAME_SIZE, small))
-        super().__init__(width, _HEADER + (self.pitch * (rows - 0.7) + 10 if rows > 1 else 0))
+        super().__init__(width, self._header + (self.pitch * (rows - 0.7) + 10 if rows > 1 else 0))
 
     @property
     def role(self) -> str:
@@ -59,15 +62,13 @@ class Box(Slot):
 
     def drop(self, side: str, name: str) -> float:
         """How far below the top a port lies. `side` is "inputs" or "outputs"."""
-        names = getattr(self.block, side, ())
-        if len(names) < 2:
-            return min(self.height, _HEADER) / 2
-        return _HEADER + self.pitch * (names.index(name) + 0.3)
+        names = getattr(self.block, side)
+        return self._header / 2 if len(names) < 2 else self._header + self.pitch * (names.index(name) + 0.3)
 
     def texts(self) -> list[Text]:
         texts = [
             Text(self.block.name, self.x + 8, self.y + 11, NAME_SIZE, INK, bold=True),
-            Text(_kind(self.block), self.x + 8, self.y + 25),
+            Text(self._kind, self.x + 8, self.y + 25),
         ]
         for align, (side, x) in enumerate((("inputs", self.x + 8), ("outputs", self.x + self.width - 8))):
             if len(names := getattr(self.block, side)) > 1:
@@ -75,7 +76,9 @@ class Box(Slot):
         return texts
 
     def share_text(self, share: float) -> Text:
-        return Text(f"{share:.0%}", self.x + self.width - 8, self.y + 25, colour=SHARE, align=1)
+        if self._inline:
+            return Text(f"{share:.0%}", self.x + self.width / 2, self.y + self._header + 4, colour=SHARE, align=0.5)
+        return Text(f"{share:.0%}", self.x + self.width - 8, self.y + self._header - 10, colour=SHARE, align=1)
 
 
 @dataclass
@@ -90,17 +93,24 @@ class Wire:
 
 
 class Diagram:
-    """A graph's blocks and streams, laid out. The streams of a graph that fails its check have no types."""
+    """A graph's blocks and streams, laid out. The streams of a graph that fails its check have no types.
 
-    def __init__(self, graph: Flowgraph) -> None:
+    Args:
+        compact: save room, with short types such as c128×7 and without the blocks' kinds.
+    """
+
+    def __init__(self, graph: Flowgraph, compact: bool = False) -> None:
+        self._compact = compact
         try:
             blocks, links, typed = graph.blocks, graph.links, True
         except (GraphError, BlockError):
             (blocks, links), typed = graph._wiring.flatten(), False
-        self._box = {block: Box(block) for block in blocks}
+        self._box = {block: Box(block, compact) for block in blocks}
         self.boxes = list(self._box.values())
         hops = {link: self._hop(link) for link in links}
-        layout = Layout(self.boxes, hops.values(), _GAP, {box for box in self.boxes if box.block.pure_delay})
+        layout = Layout(
+            self.boxes, hops.values(), _GAP - 4 * compact, {box for box in self.boxes if box.block.pure_delay}
+        )
         slots = [slot for column in layout.columns for slot in column]
         for slot in slots:
             slot.y += _MARGIN
@@ -126,14 +136,14 @@ class Diagram:
         letters = [0] * len(columns)
         for wire in connected:
             index = self._box[wire.port.block].column
-            letters[index] = max([letters[index], *map(len, stream_words(wire.stream))])
-        exits, x = [], 2.0 * _MARGIN
+            letters[index] = max([letters[index], *map(len, stream_words(wire.stream, self._compact))])
+        exits, x = [], (2.0 - self._compact) * _MARGIN
         for column, longest in zip(columns, letters, strict=True):
             width = max(slot.width for slot in column)
             for slot in column:
                 slot.x, slot.width = x, width
-            exits.append(x + width + max(_STUB, 8 + longest * _LETTER * SMALL_SIZE))
-            x = exits[-1] + _BEND
+            exits.append(x + width + max(_STUB, 8 - 6 * self._compact + longest * _LETTER * SMALL_SIZE))
+            x = exits[-1] + _BEND - 12 * self._compact
         return exits
 
     def _forward_line(self, hops: list[Hop]) -> list[Point]:
@@ -160,7 +170,8 @@ class Diagram:
         x, y = box.x + box.width, box.y + box.drop("outputs", str(wire.port.key))
         if wire.lines:
             wire.arrows = [[(u, v), (u - 7, v - 3), (u - 7, v + 3)] for *_, (u, v) in wire.lines]
-            wire.texts = [Text(words, x + 5, y - 7 + 14 * row) for row, words in enumerate(stream_words(wire.stream))]
+            lines = stream_words(wire.stream, self._compact)
+            wire.texts = [Text(words, x + 4, y - 7 + 14 * row) for row, words in enumerate(lines)]
         else:
             wire.lines = [[(x, y), (x + _STUB, y)]]
         return wire
@@ -171,11 +182,12 @@ def role_of(inputs: Sized, outputs: Sized) -> str:
     return "source" if not inputs else "block" if outputs else "sink"
 
 
-def stream_words(stream: Stream | None) -> list[str]:
+def stream_words(stream: Stream | None, short: bool = False) -> list[str]:
     """A stream's type, and its rate if it has one."""
     if stream is None:
         return []
-    kind = str(stream.dtype) + (f"×{stream.channels}" if stream.channels else "")
+    kind = f"{stream.dtype.kind}{8 * stream.dtype.itemsize}" if short else str(stream.dtype)
+    kind += f"×{stream.channels}" if stream.channels else ""
     if stream.rate is None:
         return [kind]
     scale, prefix = next(((s, p) for s, p in ((1e9, "G"), (1e6, "M"), (1e3, "k")) if stream.rate >= s), (1, ""))
@@ -224,7 +236,7 @@ def diagram_figure(graph: Flowgraph) -> Figure:
         axes.add_patch(outline)
         texts += box.texts() + ([box.share_text(shares[box.block.name])] if shares else [])
     for text in texts:
-        side, weight = ("left", "right")[text.align], "bold" if text.bold else "normal"
+        side, weight = ("left", "center", "right")[round(2 * text.align)], "bold" if text.bold else "normal"
         axes.text(
             text.x, text.y, text.words, size=text.size, color=text.colour, ha=side, va="center", weight=weight
         ).set_parse_math(False)

@@ -16,6 +16,7 @@ from ...workbench.sketches.making import build, live_changes
 from ...workbench.sketches.sketch import End, Sketch
 from ...workbench.sketches.spelling import Speller
 from ..docks import Redrawer, ScopeCard, usual_kind, watcher
+from ..knobs import controls_of
 from ..status import Banner, Progress
 from ..toolbar import Toolbar
 from ..transport import Transport
@@ -240,7 +241,7 @@ class Runner(QWidget):
         variable = next((variable for variable, block in self.made.items() if block is scope), "")
         if node := sketch.by_variable.get(variable):
             before, settings = checker.block(sketch, node), sketch.settings(node)
-            for name in scope.parameters():
+            for name in controls_of(scope):
                 if before and (text := Speller()(value := getattr(scope, name))) != Speller()(getattr(before, name)):
                     usual = Speller().is_default(settings[name], value)
                     sketch = sketch.with_setting(variable, name, None if usual else text)

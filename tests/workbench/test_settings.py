@@ -57,3 +57,8 @@ def test_arguments_are_read_by_their_defaults_and_the_last_value_wins():
     }
     assert type(values["taps"]) is int
     assert rest == {"CMCC.step": "a=b"}
+
+
+def test_a_list_of_filters_may_name_a_class_in_a_file():
+    values, _ = take_arguments(lambda filters=("clms",): None, {"filters": "cmcc,mine.py:Huber"})
+    assert values == {"filters": ["cmcc", "mine.py:Huber"]}

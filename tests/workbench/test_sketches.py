@@ -203,3 +203,17 @@ def test_a_scripts_own_blocks_are_imported_by_the_file_that_is_saved_from_it(tmp
     sketch = open_document("script.py").sketch
     assert np.array_equal(output(build(saved(sketch, tmp_path / "a.py").sketch)[0]), [8] * 4)
     assert f"from {'script' if start is MINE else 'mine'} import Triple" in (tmp_path / "a.py").read_text()
+
+
+def test_a_scripts_lambdas_are_opened_unless_they_need_its_variables(tmp_path):
+    code = (
+        "import numpy as np\nfrom corrflow import Flowgraph, blocks\nk = 5\n"
+        "graph = Flowgraph().connect(blocks.ConstantSource(4), lambda x: np.sqrt(x), "
+        "lambda x: x + {}, blocks.VectorSink())"
+    )
+    (tmp_path / "a.py").write_text(code.format(5))
+    saved(open_document("a.py").sketch, tmp_path / "b.py")
+    assert output(runpy.run_path("b.py")["build"]()) == [7] * 4
+    (tmp_path / "a.py").write_text(code.format("k"))
+    with pytest.raises(ValueError, match=r"a\.py: cannot write lambda_2 .* lambda"):
+        open_document("a.py")

@@ -191,6 +191,14 @@ def test_what_is_set_after_a_block_is_made_is_written():
     assert "ConstantSource(1j)" in text and "seed=7" in text and "Scale(factor=3.0)" in text
 
 
+def test_the_settings_of_a_filter_deep_inside_a_block_are_written():
+    receiver = blocks.PSKReceiver("qpsk", 4)
+    graph = Flowgraph().connect(blocks.SymbolSource(seed=1), blocks.PulseShaper(4), receiver, blocks.VectorSink())
+    (name,) = [name for name, (owner, key) in graph.settings().items() if key == "frozen"]
+    graph.set(name, True)
+    assert getattr(*rebuilt(graph).settings()[name]) is True
+
+
 def test_a_users_constructor_is_not_run_and_gets_the_same_types():
     shaper = Shaper(Shape(2, np.array([1.0, 2.0])), 3)
     graph, before = through(shaper, clip, np.tanh), Shaper.made

@@ -25,6 +25,10 @@ from .sketch import Sketch
 from .to_text import LAYOUT, module_text
 
 _SEAL = re.compile(r"^# checksum (\w+), by which the editor knows a file as its own\.\n\Z", re.MULTILINE)
+_UNGUARDED = (
+    "A file saved from here imports from {}, which runs a graph as it is imported; "
+    'put that run under `if __name__ == "__main__":`.'
+)
 
 
 @dataclass
@@ -131,9 +135,12 @@ def _run(script: Script) -> Sketch:
                 found = script.call_until_run(found)
             if isinstance(found, Flowgraph):
                 try:
-                    return _with_own_blocks(sketch_of(found), names)
+                    sketch = sketch_of(found, script.path.read_bytes())
                 except Unwritable as error:
                     raise ValueError(f"{script.path}: {message_of(error)}") from None
+                if graph and not as_main and any(entry.module == script.path.stem for entry in sketch.imports):
+                    warnings.warn(_UNGUARDED.format(script.path.name), stacklevel=1)
+                return _with_own_blocks(sketch, names)
     raise ValueError(
         f"{script.path} gives no graph; define a Flowgraph at its top level, or a function that returns one"
     )

@@ -15,7 +15,7 @@ from ...runtime import Block, Flowgraph, Port, State, Subgraph, Tunable
 from ...runtime.arguments import Unkept
 from ...runtime.wiring import Wiring
 from .imports import variable_for
-from .likeness import alike, set_when_made, set_while_working
+from .likeness import alike, always_set_when_made, set_when_made, set_while_working
 from .signatures import by_name, call, is_library, settings_of
 from .sketch import End, Node, Sketch, Wire, port_key
 from .spelling import Speller
@@ -40,12 +40,12 @@ def to_python(graph: Flowgraph) -> str:
     return module_text(sketch_of(graph))
 
 
-def sketch_of(graph: Flowgraph) -> Sketch:
-    """The sketch of a graph, with no positions."""
+def sketch_of(graph: Flowgraph, source: bytes = b"") -> Sketch:
+    """The sketch of a graph, with no positions. Its lambdas are looked for in the `source` of the file that made it."""
     if not isinstance(graph, Flowgraph):
         raise TypeError(f"a Flowgraph is needed, not a {type(graph).__name__}")
     graph.settings()  # Settles the names.
-    capture, controls = _Capture(), ""
+    capture, controls = _Capture(source), ""
     wires = capture.wires(graph._wiring)
     if any(kind.__module__.startswith("corrflow.flowgraphs") for kind in type(graph.controls).__mro__):
         message = f"the controls of {graph.name} are left out; its blocks are written with their present settings"
@@ -64,12 +64,12 @@ class _Capture:
     two. A user's own constructor might open a file, so it is not run again, unless it is a subgraph's.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, source: bytes) -> None:
         self.nodes: dict[int, Node] = {}
         self.closing: list[str] = []
         self._variables: set[str] = set()
         self._open: set[int] = set()
-        self.spell = Speller((), self.variable, self._variables)
+        self.spell = Speller((), self.variable, self._variables, source)
 
     def wires(self, wiring: Wiring) -> list[Wire]:
         return [Wire(self._end(a, "outputs"), self._end(b, "inputs")) for b, a in wiring.feeds.items()]
@@ -82,9 +82,8 @@ class _Capture:
             try:
                 node = self._node(block)
             except ValueError as error:
-                inner = str(error).partition(" as Python: ")[2] or error
-                where = f"{block.name} as Python: {inner}"
-                raise Unwritable(f"cannot write {where}") from None
+                cause = str(error).replace("cannot write ", "", 1).replace(" as Python", "", 1)  # Of a block inside it.
+                raise Unwritable(f"cannot write {block.name} as Python: {cause}") from None
             variable = variable_for(block.name, {*self._variables, *(entry.name for entry in self.spell.imports)})
             self._variables.add(variable)
             self._open.remove(id(block))
@@ -109,7 +108,7 @@ class _Capture:
         if by_hand:
             assert isinstance(block, Subgraph)
             arguments, calls = self._subgraph(block._wiring)
-        elif isinstance(block, Subgraph) and isinstance(twin, Subgraph):
+        elif isinstance(block, Block) and isinstance(twin, Block):
             self._inner_settings(block, twin, changes)
         assignments = []
         for name, value in changes.items():
@@ -118,9 +117,7 @@ class _Capture:
             except ValueError as error:
                 if not isinstance(block, Scope) or name in block.parameters():  # A scope's markers only decorate it.
                     raise ValueError(f"{name}: {error}") from None
-        for sample, values in _plans(block)[len(_plans(twin)) if twin else 0 :]:
-            settings = ", ".join(f"{name}={self.spell(value, exact)}" for name, value in values.items())
-            calls.append(f"set_at({sample}, {settings})")
+        calls += self._planned(block, twin)
         return Node("", kind, block.name, tuple(arguments.items()), tuple(assignments), tuple(calls))
 
     def _subgraph(self, wiring: Wiring) -> tuple[dict[str, str], list[str]]:
@@ -137,21 +134,34 @@ class _Capture:
             calls.append(f"expose_{side}({quoted(name)}, {listed})")
         return {}, calls
 
-    def _inner_settings(self, block: Subgraph, twin: Subgraph, changes: dict[str, Any]) -> None:
-        """Note what has been set on the blocks that a subgraph's constructor made."""
-        if _shape(block._wiring) != _shape(twin._wiring):
+    def _inner_settings(self, block: Block, twin: Block, changes: dict[str, Any]) -> None:
+        """Note what has been set on the blocks that a constructor made: a subgraph's members, and held filters."""
+        if block._wiring and twin._wiring and _shape(block._wiring) != _shape(twin._wiring):
             raise ValueError("it was rewired after it was made; do all of its wiring in its constructor")
+        if not (parts := _parts(block)):
+            return
         for name, value in changes.items():
             setattr(twin, name, value)
-        for inner, fresh in zip(block._wiring.members(), twin._wiring.members(), strict=True):
-            if id(inner) in self.nodes:
-                continue
-            start, exact = f"graph[{quoted(inner.name)}]", not is_library(type(inner))
-            for name, value in _changes(inner, fresh, {}).items():
-                self.closing.append(f"{start}.{name} = {self.spell(value, exact)}")
-            for sample, values in _plans(inner)[len(_plans(fresh)) :]:
-                settings = ", ".join(f"{name}={self.spell(value, exact)}" for name, value in values.items())
-                self.closing.append(f"{start}.set_at({sample}, {settings})")
+        for (start, inner), (_, fresh) in zip(parts, _parts(twin), strict=False):
+            if id(inner) not in self.nodes:
+                exact = not is_library(type(inner))
+                settings = [f"{name} = {self.spell(v, exact)}" for name, v in _changes(inner, fresh, {}).items()]
+                self.closing += [f"{start}.{rest}" for rest in (*settings, *self._planned(inner, fresh))]
+
+    def _planned(self, block: Tunable, twin: Tunable | None) -> list[str]:
+        """The calls of `set_at` that its constructor does not make."""
+        exact = not is_library(type(block))
+        return [
+            f"set_at({sample}, {', '.join(f'{name}={self.spell(value, exact)}' for name, value in values.items())})"
+            for sample, values in _plans(block)[len(_plans(twin)) :]
+        ]
+
+
+def _parts(block: Block) -> list[tuple[str, Block]]:
+    """The blocks inside one, each with the expression that finds it in the graph."""
+    members = [(f"graph[{quoted(b.name)}]", b) for b in (block, *(block._wiring.members() if block._wiring else ()))]
+    held = [(f"{start}.held_blocks()[{n}]", b) for start, holder in members for n, b in enumerate(holder.held_blocks())]
+    return members[1:] + held
 
 
 def _recipe(block: Tunable) -> tuple[Callable[..., Any], dict[str, Any]]:
@@ -200,15 +210,16 @@ def _changes(block: Tunable, twin: Tunable | None, given: dict[str, Any]) -> dic
     kind, found = type(block), {}
     settings = settings_of(kind)  # type: ignore[arg-type]
     replaced = block._driver._overridden if isinstance(block, Block) else {}
-    for name, parameter in block.parameters().items():
+    for name in block.parameters():
         value = getattr(block, name)
         if name in replaced and value is replaced[name][1]:  # By a tag or a plan, which will do so again.
             value = replaced[name][0]
         if twin is not None:
             differs = not alike(value, getattr(twin, name))
         else:
-            from_constructor = name in given or settings[name].how != "attribute"
-            differs = name in block._retuned or not (from_constructor or alike(value, parameter.default))
+            start = given.get(name, settings[name].default)
+            as_given = alike(value, start) or ({type(value), type(start)} <= {int, float} and value == start)
+            differs = name in block._retuned or not (as_given or name in always_set_when_made(kind))
         if differs:
             found[name] = value
     for name, value in vars(block).items():
@@ -245,7 +256,7 @@ def _foldable(block: Tunable, given: dict[str, Any], changes: dict[str, Any]) ->
     return wanted if not late or alike(early, late) else {}
 
 
-def _plans(block: Tunable) -> list[tuple[int, dict[str, Any]]]:
+def _plans(block: Tunable | None) -> list[tuple[int, dict[str, Any]]]:
     entries = [*block._driver._past, *block._driver.schedule] if isinstance(block, Block) else []
     return [(sample, values) for sample, values in entries if values]  # An empty one only cuts a frame.
 

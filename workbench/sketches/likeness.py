@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from .signatures import is_library
+
 _BOOKKEEPING = frozenset({"_recipe", "_retuned", "_lock", "_driver", "name"})
 
 
@@ -53,6 +55,18 @@ def set_when_made(kind: type) -> frozenset[str]:
     """The attributes that a class's constructors assign."""
     functions = [inspect.unwrap(vars(base)["__init__"]) for base in kind.__mro__ if "__init__" in vars(base)]
     return frozenset(name for function in functions for name in _stored(getattr(function, "__code__", None)))
+
+
+@functools.lru_cache(maxsize=512)
+def always_set_when_made(kind: type) -> frozenset[str]:
+    """The attributes that a class's constructors are sure to assign: in a user's, those before any branch."""
+    found: set[str] = set()
+    for function in (inspect.unwrap(vars(base)["__init__"]) for base in kind.__mro__ if "__init__" in vars(base)):
+        for step in dis.get_instructions(function) if inspect.isfunction(function) else ():
+            if step.opcode in dis.hasjrel and not is_library(function):
+                break
+            found.update([step.argval] * (step.opname == "STORE_ATTR"))
+    return frozenset(found)
 
 
 def _stored(code: Any) -> Iterator[str]:

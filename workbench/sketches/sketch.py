@@ -12,7 +12,7 @@ from ...runtime import Block, Subgraph
 from .imports import Import, standard_values, unused, variable_for
 from .signatures import Setting, settings_of
 from .spelling import call_text, in_settings_order
-from .wrapping import names_in, parsed, renamed, unparsed
+from .wrapping import names_in, parsed, quoted, renamed, unparsed
 
 Position = tuple[int, int]
 Pairs = tuple[tuple[str, str], ...]
@@ -206,12 +206,13 @@ class Sketch:
         ]
         makers = [self.maker(self.by_variable[variable]) for variable in variables]
         opened = any(isinstance(maker, type) and issubclass(maker, Subgraph) for maker in makers)
+        gone = ("graph[",) if opened else tuple(_lookup(self.by_variable[variable].name) for variable in variables)
         return replace(
             self,
             nodes=tuple(nodes),
             wires=tuple(w for w in self.wires if w not in wires and not any(end.variable in variables for end in w)),
             controls="" if self.controls in variables else self.controls,
-            closing=tuple(line for line in self.closing if not (opened and line.startswith("graph["))),
+            closing=tuple(line for line in self.closing if not line.startswith(gone)),
         )
 
     def with_setting(self, variable: str, name: str, text: str | None) -> Sketch:
@@ -237,7 +238,9 @@ class Sketch:
         if name.lower() in (node.name.lower() for node in others):
             raise ValueError(f"another block is named {name}")
         new = variable_for(name, {*self.namespace, *(node.variable for node in others)})
-        return self.with_nodes(replace(self.by_variable[variable], name=name))._renaming({variable: new}), new
+        node = self.by_variable[variable]
+        closing = tuple(line.replace(_lookup(node.name), _lookup(name), 1) for line in self.closing)
+        return replace(self, closing=closing).with_nodes(replace(node, name=name))._renaming({variable: new}), new
 
     def part(self, variables: Collection[str]) -> Sketch:
         """These blocks, those that their settings use, and the wires among them."""
@@ -282,6 +285,10 @@ class Sketch:
         if isinstance(end.key, int):
             return not end.key
         return getattr(self.maker(self.by_variable[end.variable]), side, ())[:1] == (end.key,)
+
+
+def _lookup(name: str) -> str:
+    return f"graph[{quoted(name)}]"
 
 
 def port_key(block: Block | type[Block], side: str, index: int) -> str | int:

@@ -20,9 +20,9 @@ from ... import dsp
 from ...dsp.provenance import Recipe
 from ...runtime import Port, Tunable
 from ...runtime.arguments import Unkept
-from .imports import Import, refer_to
+from .imports import Import, refer_to, standard_values
 from .signatures import REQUIRED, Setting, by_name, in_order, is_library, settings_of
-from .wrapping import parsed, quoted, unparsed
+from .wrapping import names_in, parsed, quoted, unparsed
 
 MOST_NUMBERS = 4096  # A longer array is written as its bytes, which Python reads a hundred times as fast.
 _USUAL = tuple(map(np.dtype, (bool, int, float, complex)))
@@ -37,6 +37,7 @@ class Speller:
     Args:
         variable_of: gives the variable that holds a block.
         taken: names that an import must not hide.
+        source: Python in which to look for a lambda's text.
     """
 
     def __init__(
@@ -44,8 +45,10 @@ class Speller:
         imports: Collection[Import] = (),
         variable_of: Callable[[Tunable], str] | None = None,
         taken: Collection[str] = (),
+        source: bytes = b"",
     ) -> None:
         self.imports, self._variable_of, self._taken = list(imports), variable_of, taken
+        self._source = source
 
     def __call__(self, value: Any, exact: bool = False) -> str:
         def each(items: Any) -> str:
@@ -53,7 +56,7 @@ class Speller:
 
         if isinstance(value, Unkept):
             if value.value is None:
-                raise ValueError(f"the {value.kind} that it was made from is gone; keep it in a variable meanwhile")
+                raise ValueError(f"it was a {value.kind}, which the block did not keep and which cannot be written")
             value = value.value
         if isinstance(value, enum.Enum):
             return f"{self.name_of(type(value))}.{value.name}"
@@ -71,6 +74,9 @@ class Speller:
             if len(value) > MOST_NUMBERS and not exact and all(isinstance(v, int | float | complex) for v in value):
                 return self(np.array(value))
             return f"[{each(value)}]" if type(value) is list else f"({each(value)}{',' * (len(value) == 1)})"
+        if type(value) in (set, frozenset):
+            items = "{" + ", ".join(sorted(self(item, exact) for item in value)) + "}" if value else ""
+            return items if items and type(value) is set else f"{type(value).__name__}({items})"
         if type(value) is dict:
             return "{" + ", ".join(f"{self(key, exact)}: {self(item, exact)}" for key, item in value.items()) + "}"
         if isinstance(value, np.ndarray):
@@ -121,6 +127,8 @@ class Speller:
     def _built(self, value: Any, exact: bool) -> str:
         """An object, as the call that makes it."""
         kind = type(value)
+        if text := _lambda_text(value, self._source):
+            return text
         if inspect.isclass(value) or inspect.isroutine(value) or (callable(value) and hasattr(value, "__name__")):
             return self.name_of(value)
         if isinstance(recipe := value if kind is Recipe else getattr(value, "_recipe", None), Recipe):
@@ -181,6 +189,23 @@ def call_text(maker: str, settings: dict[str, Setting], arguments: dict[str, str
         f"{name}={text}" if name.isidentifier() else f"**{{{quoted(name)}: {text}}}" for name, text in rest.items()
     ]
     return f"{maker}({', '.join(parts + named)})"
+
+
+def _lambda_text(function: Any, source: bytes) -> str | None:
+    """The text of a lambda in this source, if it needs nothing but its arguments and the usual modules."""
+    if not source or not inspect.isfunction(function) or function.__name__ != "<lambda>":
+        return None
+    if function.__closure__ or function.__defaults__ or function.__kwdefaults__:
+        return None
+    code, usual, names = function.__code__, standard_values(), function.__globals__
+    spans = [span for span in code.co_positions() if span[2] or span[3]]  # Of its steps: lines, then columns.
+    for tree in ast.walk(ast.parse(source)):
+        if isinstance(tree, ast.Lambda):
+            body = tree.body
+            if (body.lineno, body.end_lineno, body.col_offset, body.end_col_offset) in spans:
+                outer = (names_in(text := unparsed(tree)) - set(code.co_varnames)) & names.keys()
+                return text if all(names[name] is usual.get(name) for name in outer) else None
+    return None
 
 
 def _number(value: float | complex) -> str:
