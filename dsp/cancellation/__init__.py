@@ -1,1 +1,1 @@
-"""Removing from a mixture what references explain: the survey of an excerpt, and the filter that streams."""
+"""Removing from a mixture what references explain: the canceller that streams, its stages, and the survey."""

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .clock import FASTEST_DRIFT, Alignment
-from .frames import Array, Spectra, power, smooth
+from .frames import Array, Spectra, power
 
-_SIGNIFICANT = 45.0  # A peak's power over the mean; Gaussian noise reaches about 25 in 10⁶ lags.
+SIGNIFICANT = 45.0  # A peak's power over the mean; Gaussian noise reaches about 25 in 10⁶ lags.
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def find_arrival(x: Array, d: Array, hop: int, reach: int, delay: int | None, dr
     """Search lags of up to ±reach between the rows of x and d. A given delay or drift is taken as known."""
     spectra = Spectra(d.dtype.kind == "c")
     raw_x, raw_d = x, d
-    x, d = np.array([_whiten(spectra, row, hop) for row in x]), _whiten(spectra, d, hop)
+    x, d = np.array([spectra.whiten(row, hop) for row in x]), spectra.whiten(d, hop)
     # Drift smears a correlation over the whole excerpt, so the first look adds the powers of short ones.
     segment = max(16 * hop, reach // 4)
     coarse = 0.0
@@ -54,31 +54,23 @@ def find_arrival(x: Array, d: Array, hop: int, reach: int, delay: int | None, dr
     clocks = replace(clocks, carrier=coarse + carrier)
     floors = [2 * np.median(curve) + 1e-9 * curve.max() for curve in curves]
     heights = [curve.max() / floor if floor else 0 for curve, floor in zip(curves, floors, strict=True)]
-    if max(heights) < _SIGNIFICANT:
+    if max(heights) < SIGNIFICANT:
         return Arrival(Alignment((delay or 0,) * len(x), drift or 0.0, carrier), 0, False)
     if delay is not None:
         lag = round(delay / (1 - clocks.drift))
         there = abs(lag) <= reach and any(
-            curve[reach + lag] > _SIGNIFICANT * floor for curve, floor in zip(curves, floors, strict=True)
+            curve[reach + lag] > SIGNIFICANT * floor for curve, floor in zip(curves, floors, strict=True)
         )
         return Arrival(replace(clocks, delays=tuple(rough)), 0, there)
     delays, early = [], 0
     for own, height in enumerate(heights):
-        best = own if height >= _SIGNIFICANT else int(np.argmax(heights))
+        best = own if height >= SIGNIFICANT else int(np.argmax(heights))
         curve, lag = curves[best], _nearest_peak(curves[best])
         before = curve[max(0, reach + lag - 8 * hop) : reach + lag + 1]
-        loud = np.flatnonzero(before >= min(before[-1], max(0.1 * before[-1], _SIGNIFICANT * floors[best])))
+        loud = np.flatnonzero(before >= min(before[-1], max(0.1 * before[-1], SIGNIFICANT * floors[best])))
         early = max(early, len(before) - 1 - int(loud[0]))
         delays.append(round(lag * (1 - clocks.drift)))
     return Arrival(replace(clocks, delays=tuple(delays)), early, True)
-
-
-def _whiten(spectra: Spectra, x: Array, hop: int) -> Array:
-    """Give every moment and frequency an equal say, except those with next to nothing in them."""
-    cells = spectra.analyse(x, hop)
-    level = smooth(power(cells), 5)
-    typical = np.quantile(level.mean(axis=1), 0.9) or level.mean()  # A few clicks do not move it.
-    return spectra.synthesise(cells / np.sqrt(level + 1e-3 * typical + 1e-30), hop, len(x))
 
 
 def _lag_power(spectra: Spectra, x: Array, d: Array, reach: int, segment: int) -> Array:
@@ -118,7 +110,7 @@ def _coarse_carrier(spectra: Spectra, x: Array, d: Array, hop: int, lags: list[s
     def tones(row: Array, lag: int) -> Array:
         return power(spectra.forward(d * Alignment((lag,)).apply(row[None], len(d))[0].conj(), size))
 
-    size, carrier, highest = next_fast_len(2 * len(d)), 0.0, _SIGNIFICANT
+    size, carrier, highest = next_fast_len(2 * len(d)), 0.0, SIGNIFICANT
     for row, trials in zip(x, lags, strict=True):
         for lag in sorted(trials):
             curve = tones(row, lag)

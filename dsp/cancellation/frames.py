@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -31,17 +32,34 @@ class Spectra:
         padded = np.zeros((*x.shape[:-1], (-(-n // hop) + 2) * hop), x.dtype)
         padded[..., hop : hop + n] = x
         frames = np.lib.stride_tricks.sliding_window_view(padded, 2 * hop, axis=-1)[..., ::hop, :]
-        return self.forward(frames * _window(hop).astype(x.real.dtype), norm="ortho", overwrite_x=True)
+        return self.forward(frames * sine_window(2 * hop).astype(x.real.dtype), norm="ortho", overwrite_x=True)
 
     def synthesise(self, cells: Array, hop: int, n: int) -> Array:
         """The inverse of `analyse`, and also its adjoint."""
         frames = self.inverse(cells, 2 * hop, norm="ortho")
-        frames *= _window(hop).astype(frames.real.dtype)
+        frames *= sine_window(2 * hop).astype(frames.real.dtype)
         return (frames[..., 1:, :hop] + frames[..., :-1, hop:]).reshape(*frames.shape[:-2], -1)[..., :n]
 
+    def whiten(self, x: Array, hop: int) -> Array:
+        """Give every moment and frequency an equal say, except those with next to nothing in them."""
+        cells = self.analyse(x, hop)
+        level = smooth(power(cells), 5)
+        levels = np.sort(level.mean(axis=1))
+        typical = levels[len(levels) * 9 // 10] or levels.mean()  # A few clicks do not move it.
+        return self.synthesise(cells / np.sqrt(level + 1e-3 * typical + 1e-30), hop, len(x))
 
-def _window(hop: int) -> Array:
-    return np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))
+    def loudness(self, x: Array, hop: int) -> Array:
+        """Each frame's level in dB, for x of about unit power.
+
+        Half of it goes by the frame's power, which shows hum, and half cell by cell, which shows a faint tail.
+        """
+        cells = smooth(power(self.analyse(x, hop)), 3) + 1e-9
+        return 5 * (np.log10(cells.mean(axis=-1)) + np.log10(cells).mean(axis=-1))
+
+
+@functools.lru_cache(maxsize=16)
+def sine_window(size: int) -> Array:
+    return np.sin(np.pi * (np.arange(size) + 0.5) / size)
 
 
 def power(x: Array) -> Array:

@@ -24,19 +24,26 @@ _BETWEEN, _WHOLE, _OVERSHOOT = 0, 1, 2  # The running regressions.
 _WANDER = (1e-6, 1e-2)  # q, for each.
 _SURPRISE = 0.03  # In each block the quick filter suspects a new path, of this share of the power that is left.
 _MEMORY = 0.85  # Of the sums that set the blend, for each block.
-_PROJECTED = 4  # Partitions of each filter that are cut back to one block of taps in each step.
 
 
 class PartitionedFilter:
     """The filter on one block at a time. All that it has learned is in its array attributes.
 
+    Args:
+        projected: the fewest partitions that are cut back to one block of taps in each step.
+
     Attributes:
         timing, phase: the evidence and the information that the last block gave on a delay error and a phase error.
+        shares: how much of the last block's estimate came by each partition.
+        agreement: how much of the steady estimate the last block held, about 1 while the path holds; None if it was
+            too faint to tell.
+        level: the last block's power.
     """
 
-    def __init__(self, taps: int, block: int, references: int, is_complex: bool) -> None:
+    def __init__(self, taps: int, block: int, references: int, is_complex: bool, projected: int = 4) -> None:
         self.taps, self.block, self.transform = taps, block, Spectra(is_complex)
         partitions, bins = -(-taps // block), 2 * block if is_complex else block + 1
+        self.partitions, self._projected = partitions, max(projected, partitions // 8)
         self._kept = np.zeros((partitions, 2 * block))
         self._kept[:, :block] = (np.arange(partitions * block) < taps).reshape(partitions, block)
         self._profile = 0.7 ** np.maximum(np.arange(partitions) - 2, 0) + 1e-3
@@ -60,6 +67,22 @@ class PartitionedFilter:
         self.offset = np.zeros(1, self.window.dtype)
         self.counts = np.zeros(2, np.int64)  # Blocks taken in, and blocks learned from.
         self.timing = self.phase = (0.0, 0.0)
+        self.agreement: float | None = None
+        self.level = 0.0
+        self._shares = np.zeros(partitions)
+        self._known_ahead: tuple[Array, Array] | None = None
+
+    def fresh(self) -> PartitionedFilter:
+        """A filter like this one that has learned nothing."""
+        return PartitionedFilter(self.taps, self.block, len(self.window), self.transform.is_complex, self._projected)
+
+    @property
+    def shares(self) -> Array:
+        return self._shares
+
+    @property
+    def steady_variance(self) -> Array:
+        return self.variance[_STEADY]
 
     @property
     def response(self) -> Array:
@@ -69,18 +92,40 @@ class PartitionedFilter:
 
     def start_from(self, response: Array, variance: Array) -> None:
         """Begin at a known response, whose taps have this variance in each partition and bin."""
-        padded = np.zeros((len(response), self.spectra.shape[1] * self.block), self.window.dtype)
+        self.variance[:] = variance * min(self.taps, self.block)
+        self.assumed[:] = -1
+        # The steady filter is about to see the same samples again, and can add little.
+        self.return_to(response, 0.1 * self.variance[_STEADY])
+
+    def return_to(self, response: Array, steady_variance: Array) -> None:
+        """Take up a response that is trusted, in place of what has been learned."""
+        padded = np.zeros((len(response), self.partitions * self.block), self.window.dtype)
         padded[:, : self.taps] = response
         self.weights[:] = self.transform.forward(padded.reshape(len(response), -1, self.block), 2 * self.block)
-        self.variance[:] = variance * min(self.taps, self.block)
-        self.variance[_STEADY] *= 0.1  # It is about to see the same samples again, and can add little.
-        self.assumed[:] = -1
-        self.blend[_STEADY] = 1
+        self.variance[_STEADY] = steady_variance
+        self.blend[:], self.sums[:], self.advantage[0] = (1, 0), 0, 0
         self.sums[_WHOLE, :2] = self.noise.shape[1]
+
+    def forecast(self, x: Array, start: int, stop: int) -> Array:
+        """The estimate for part of the next block, from as much of its references as has arrived. Nothing is learned.
+
+        The earlier blocks' part is found once. Only the first partition reaches into this one, sample by sample.
+        """
+        if self._known_ahead is None:
+            tail = self.transform.forward(self.window[:, self.block :], 2 * self.block)
+            cells = np.zeros((1 + len(x), tail.shape[1]), complex)
+            steps.predict_ahead(tail, self.spectra, self._newest, self.weights, self.blend, cells)
+            signals = self.transform.inverse(cells)
+            self._known_ahead = signals[0, self.block :], signals[1:, self.block - 1 :: -1].copy()
+        earlier, first = self._known_ahead
+        y = earlier[start:stop].copy()
+        steps.convolve(first, x, start, y)
+        return y
 
     def take(self, x: Array) -> None:
         """Take in the references' next block, shape (references, block)."""
         self.counts[0] += 1
+        self._known_ahead = None
         self.window[:, : self.block] = self.window[:, self.block :]
         self.window[:, self.block :] = x
         self.spectra[:, self._newest] = self.transform.forward(self.window)
@@ -92,16 +137,18 @@ class PartitionedFilter:
         known = np.isfinite(d)
         count, d = np.count_nonzero(known), np.where(known, d, 0)
         self.timing = self.phase = (0.0, 0.0)
+        self.agreement, self.level = None, 0.0
         if not np.count_nonzero(d):  # A muted stretch holds no echo, and says nothing about the path.
             return d
         if adapt:
             if not self.counts[1]:
                 self.offset[0] = d.sum() / count
             d = (d - self.offset) * known
-            path = self._path_gain(0, np.vdot(d, d).real / count, 0.998)
+            self.level = float(np.vdot(d, d).real / count)
+            path = self._path_gain(0, self.level, 0.998)
             self._rescale(path)
         echo, doubt = np.zeros(self.noise.shape, complex), np.zeros(self.noise.shape)
-        steps.predict(self.spectra, self._newest, self.weights, self.variance, echo, doubt)
+        steps.predict(self.spectra, self._newest, self.weights, self.variance, echo, doubt, self._shares)
         estimates = self.transform.inverse(echo)[:, self.block :]
         before = self.blend @ estimates
         if not adapt:
@@ -115,7 +162,7 @@ class PartitionedFilter:
 
     @property
     def _newest(self) -> int:
-        return -int(self.counts[0]) % self.spectra.shape[1]
+        return -int(self.counts[0]) % self.partitions
 
     def _learn(self, d: Array, estimates: Array, doubt: Array, path: Array, sigma: float) -> None:
         rows = np.zeros((5, 2 * self.block), self.window.dtype)
@@ -135,8 +182,7 @@ class PartitionedFilter:
             self.spectra, self._newest, self.weights, self.variance, gain, errors, self._profile, growth, self.moved
         )
         self._project()
-        self.timing = steps.measure(errors[_STEADY], cells[3], level[_STEADY], self.noise[_STEADY])
-        self.phase = steps.measure(errors[_STEADY], 1j * echo, level[_STEADY], self.noise[_STEADY])
+        self.timing, self.phase = steps.measure(errors[_STEADY], echo, cells[3], level[_STEADY], self.noise[_STEADY])
         *products, advantage = steps.compare(errors, echo, level)
         self._choose(*products)
         self._rescue(advantage)
@@ -168,7 +214,7 @@ class PartitionedFilter:
 
     def _project(self) -> None:
         """Cut the partitions that have moved most back to their own taps; cutting all would triple the cost."""
-        chosen = self.moved.argsort(kind="stable")[..., -max(_PROJECTED, self.moved.shape[2] // 8) :]
+        chosen = self.moved.argsort(kind="stable")[..., -self._projected :]
         index = *self._rows, chosen
         taps = self.transform.inverse(self.weights[index], overwrite_x=True)
         taps *= self._kept[chosen]
@@ -176,6 +222,7 @@ class PartitionedFilter:
 
     def _choose(self, se: float, ss: float, sc: float, ce: float, cc: float) -> None:
         """Set the blend by least squares on the last few blocks, from the products that `steps.compare` gives."""
+        self.agreement = 1 + se / ss if ss > self.noise.shape[1] / 16 else None
         quick = self._regress(_BETWEEN, ce, cc)
         whole = self._regress(_WHOLE, se + ss + quick * (ce + sc), ss + 2 * quick * sc + quick**2 * cc)
         self.blend[:] = whole * (1 - quick), whole * quick

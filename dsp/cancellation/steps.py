@@ -4,25 +4,65 @@ from __future__ import annotations
 
 import math
 
-from ..jit import kernel
+import numpy as np
+
+from ..jit import bare_kernel
 from .frames import TINY, Array
 
 
-@kernel
-def predict(spectra: Array, newest: int, weights: Array, variance: Array, echo: Array, doubt: Array) -> None:
-    """Add Σ W·X to echo and Σ P|X|² to doubt."""
+@bare_kernel
+def predict(
+    spectra: Array, newest: int, weights: Array, variance: Array, echo: Array, doubt: Array, shares: Array
+) -> None:
+    """Add Σ W·X to echo and Σ P|X|² to doubt, and set each partition's share in the steady estimate's power."""
     filters, references, partitions, bins = weights.shape
-    for r in range(references):
-        for p in range(partitions):
+    whole = TINY
+    for p in range(partitions):
+        shares[p] = 0
+        for r in range(references):
             x = spectra[r, (newest + p) % partitions]
             for f in range(filters):
-                w, v, y, u = weights[f, r, p], variance[f, r, p], echo[f], doubt[f]
+                w, v, y, u, total = weights[f, r, p], variance[f, r, p], echo[f], doubt[f], 0.0
                 for k in range(bins):
-                    y[k] += w[k] * x[k]
+                    part = w[k] * x[k]
+                    y[k] += part
                     u[k] += v[k] * (x[k].real ** 2 + x[k].imag ** 2)
+                    total += part.real**2 + part.imag**2
+                if f == 0:
+                    shares[p] += total
+        whole += shares[p]
+    for p in range(partitions):
+        shares[p] /= whole
 
 
-@kernel
+@bare_kernel
+def predict_ahead(tail: Array, spectra: Array, newest: int, weights: Array, blend: Array, cells: Array) -> None:
+    """Add to row 0 the next block's Σ W·X, with `tail` as its X. The other rows get the first partition's W."""
+    filters, references, partitions, bins = weights.shape
+    for f in range(filters):
+        for r in range(references if blend[f] else 0):
+            share = blend[f]
+            for k in range(bins):
+                cells[1 + r, k] += share * weights[f, r, 0, k]
+            for p in range(partitions):
+                x = spectra[r, (newest + p - 1) % partitions] if p else tail[r]
+                for k in range(bins):
+                    part = weights[f, r, p, k] * x[k]
+                    cells[0, k] += complex(share * part.real, share * part.imag)
+
+
+@bare_kernel
+def convolve(reversed_taps: Array, x: Array, start: int, y: Array) -> None:
+    """Add to y the convolution of each row of x with its taps, from sample `start` on."""
+    for r in range(len(x)):
+        for i in range(len(y)):
+            first, total = np.uint64(x.shape[1] - 1 - start - i), y[i]  # Unsigned, so that the sum is vectorised.
+            for k in range(start + i + 1):
+                total += reversed_taps[r, first + np.uint64(k)] * x[r, k]
+            y[i] = total
+
+
+@bare_kernel
 def weigh(errors: Array, doubt: Array, sigma: float, noise: Array, level: Array, gain: Array) -> None:
     """Set each bin's level, which is |E|² averaged with its neighbours; bring Ψ up to date; and set gain = μ / P."""
     filters, bins = level.shape
@@ -38,7 +78,7 @@ def weigh(errors: Array, doubt: Array, sigma: float, noise: Array, level: Array,
             gain[f, k] = closeness / (closeness * doubt[f, k] + 1.5 * noise[f, k])
 
 
-@kernel
+@bare_kernel
 def discount_leakage(spectra: Array, newest: int, path: Array, content: Array, gain: Array) -> None:
     """Cut the gain of bins whose X is only leakage from a tone: their steps would spill into the tone's own bin.
 
@@ -59,7 +99,7 @@ def discount_leakage(spectra: Array, newest: int, path: Array, content: Array, g
             gain[f, k] *= share
 
 
-@kernel
+@bare_kernel
 def update(
     spectra: Array,
     newest: int,
@@ -95,19 +135,25 @@ def update(
                 moved[f, r, p] += total
 
 
-@kernel
-def measure(error: Array, change: Array, level: Array, noise: Array) -> tuple[float, float]:
-    """The evidence and the information on how much of `change` the error holds."""
-    evidence = information = 0.0
+@bare_kernel
+def measure(error: Array, echo: Array, slope: Array, level: Array, noise: Array) -> tuple[tuple[float, float], ...]:
+    """The evidence and the information on how much the error holds of the echo's slope, and of j times the echo.
+
+    An estimate that is still too small would make either error look as many times too large, which is allowed for.
+    """
+    late = lateness = turned = missing = size = 0.0
     for k in range(len(error)):
         # Neighbouring bins of a half-empty frame are not independent, hence the 4.
-        weight = 1 / (4 * max(level[k], noise[k]))
-        evidence += weight * (change[k].conjugate() * error[k]).real
-        information += weight * (change[k].real ** 2 + change[k].imag ** 2)
-    return evidence, information
+        weight, product = 1 / (4 * max(level[k], noise[k])), echo[k].conjugate() * error[k]
+        late += weight * (slope[k].conjugate() * error[k]).real
+        lateness += weight * (slope[k].real ** 2 + slope[k].imag ** 2)
+        missing, turned = missing + weight * product.real, turned + weight * product.imag
+        size += weight * (echo[k].real ** 2 + echo[k].imag ** 2)
+    shortfall = 1 + max(missing, 0.0) / (size + TINY)
+    return (late / shortfall, lateness), (turned / shortfall, size)
 
 
-@kernel
+@bare_kernel
 def compare(errors: Array, echo: Array, level: Array) -> tuple[float, ...]:
     """Weighted inner products, and the quick filter's advantage in nepers.
 

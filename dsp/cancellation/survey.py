@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .canceller import Canceller
+from ..polynomial import Terms
+from .canceller import Canceller, Jump
 from .clock import Alignment, moved_back
 from .delay import Arrival, find_arrival
 from .fit import Fit
 from .frames import SIGMA, Array, power, smooth
+from .jumps import Watch
 from .partitioned import PartitionedFilter
 
 _LONGEST = 32  # Blocks: about a second of audio.
 _USUAL = 12  # Blocks, where the excerpt does not settle the length.
 _SHORTEST_PART = 160  # Blocks; a shorter excerpt is not split.
+JUMP = 40  # Blocks: the largest jump of the delay that is followed, about 1.3 s of audio.
+_REFITS = 10
 _ALIKE = 0.1  # dB. Of two lengths that differ by less, the shorter wins.
 
 
@@ -30,6 +35,8 @@ class Survey:
         offset: the mixture's mean.
         response: shape (references, taps); None if the references explained nothing.
         variance: its uncertainty, for one tap, by reference, partition and frequency.
+        stretch: the samples of the excerpt that it was learned from, if the path did not hold through all of it.
+        terms, mixing: with these, the response is for `terms(references) @ mixing`, which starts with the references.
     """
 
     alignment: Alignment
@@ -39,6 +46,9 @@ class Survey:
     offset: complex
     response: Array | None = None
     variance: Array | None = None
+    stretch: tuple[int, int] | None = None
+    terms: Terms | None = None
+    mixing: Array | None = None
 
     def widened(self) -> Survey:
         """The same with room at both ends, for a delay that jumps or a path that changes."""
@@ -83,49 +93,84 @@ def survey(
     found, fit = _study(x, d, block, reach, taps, delay, drift)
     if fit is None or len(d) < _SHORTEST_PART * block:
         return found
-    moves = _path_moves(fit, found)
-    if moves:
-        # One response cannot serve the whole excerpt, and the filter has to start with the earliest.
-        early = survey(x, d[: len(d) // 2], block, reach, taps, delay, drift)
-        found = found if early.response is None else early
-    return found.widened() if not taps and (moves or found.taps > block) else found
+    moves, jumps = _changes(fit, found, min(reach, JUMP * block) if delay is None else 0)
+    # One response cannot serve the whole excerpt. After a jump any will do, as the filter takes it along; otherwise the
+    # filter has to start with the earliest.
+    end = min(
+        (jump.sample for jump in jumps if not jump.same_path and jump.sample > _SHORTEST_PART * block), default=len(d)
+    )
+    cuts = sorted({0, end, *(jump.sample for jump in jumps if jump.sample < end)})
+    start, stop = max(itertools.pairwise(cuts), key=lambda ends: ends[1] - ends[0])
+    if stop - start > 0.95 * len(d):
+        start, stop = 0, len(d) // (2 if moves else 1)
+    if stop - start < len(d):
+        part = survey(x[start:], d[start:stop], block, reach, taps, delay, drift)
+        if part.response is not None:
+            low, high = part.stretch or (0, stop - start)
+            found = replace(part.from_start(start), stretch=(start + low, start + high))
+    return found.widened() if not taps and (found.stretch or moves or found.taps > block) else found
+
+
+def refit(x: Array, d: Array, found: Survey, follow: bool) -> Survey:
+    """The response for other references, with the length of this survey. Its alignment must have a delay for each."""
+    excerpt = _Excerpt(x, d)
+    fit = Fit(excerpt.x, excerpt.d, excerpt.known, found.block, found.alignment, found.taps, found.lead)
+    for turn in range(_REFITS):
+        fit.improve(follow=follow and turn > 1)
+    return replace(excerpt.result(fit, found.taps), stretch=found.stretch)
+
+
+class _Excerpt:
+    """Rows of references and a mixture without its offset, all at unit power and with nothing missing."""
+
+    def __init__(self, x: Array, d: Array) -> None:
+        dtype = np.complex64 if np.result_type(x, d).kind == "c" else np.float32
+        # A run of exact zeros is a mute, which says nothing about the path.
+        self.known = known = np.isfinite(d) & (smooth((d != 0) * 1.0, 65) > 0)
+        self.offset = d[known].mean(dtype=np.result_type(d, float)).item() if known.any() else 0.0
+        x, d = np.where(np.isfinite(x), x, 0).T, np.where(known, d - self.offset, 0)
+        x_levels, d_level = (np.sqrt(np.square(np.abs(values), dtype=float).mean(axis=-1)) for values in (x, d))
+        self.is_live = bool(d_level and x_levels.any())
+        x_levels[x_levels == 0] = np.inf
+        self.x, self.d = (x / x_levels[:, None]).astype(dtype), (d / (d_level or 1)).astype(dtype)
+        self._scale = (d_level / x_levels)[:, None]
+
+    def result(self, fit: Fit, taps: int) -> Survey:
+        """The first taps of a fit, in the recordings' own units."""
+        variance = fit.variance[:, : -(-taps // fit.hop)] * self._scale[..., None] ** 2
+        response = fit.response[:, :taps] * self._scale
+        return Survey(fit.alignment, taps, fit.hop, fit.lead, self.offset, response, variance)
 
 
 def _study(
     x: Array, d: Array, block: int, reach: int, taps: int | None, delay: int | None, drift: float | None
 ) -> tuple[Survey, Fit | None]:
     """The one response that does best on the whole excerpt."""
-    dtype = np.complex64 if np.result_type(x, d).kind == "c" else np.float32
-    # A run of exact zeros is a mute, which says nothing about the path.
-    known = np.isfinite(d) & (smooth((d != 0) * 1.0, 65) > 0)
-    offset = d[known].mean(dtype=np.result_type(d, float)).item() if known.any() else 0.0
-    x, d = np.where(np.isfinite(x), x, 0)[: len(d) + reach].T, np.where(known, d - offset, 0)
-    x_levels, d_level = (np.sqrt(np.square(np.abs(values), dtype=float).mean(axis=-1)) for values in (x, d))
+    excerpt = _Excerpt(x[: len(d) + reach], d)
+    x, d = excerpt.x, excerpt.d
     longest = max(min(_LONGEST * block, len(d) // (4 * max(len(x), 2))), 1)
     arrival = Arrival(Alignment((delay or 0,) * len(x), drift or 0.0), 0, False)
-    if d_level and x_levels.any() and len(d) >= 4 * block:
-        x_levels[x_levels == 0] = np.inf
-        x, d = (x / x_levels[:, None]).astype(dtype), (d / d_level).astype(dtype)
+    if excerpt.is_live and len(d) >= 4 * block:
         arrival = find_arrival(x, d, block, min(reach, len(d) // 2), delay, drift)
         lengths = [taps] if taps else [n for n in (16, 128, 4 * block) if 4 * n <= longest] + [longest]
-        if fit := _best_fit(x, d, known, block, arrival, sorted(set(lengths)), follow=drift is None):
+        if fit := _best_fit(x, d, excerpt.known, block, arrival, sorted(set(lengths)), follow=drift is None):
             for _ in range(3):
                 fit.improve(follow=drift is None)
-            taps = taps or _needed_taps(fit)
-            scale = (d_level / x_levels)[:, None]
-            variance = fit.variance[:, : -(-taps // block)] * scale[..., None] ** 2
-            return Survey(fit.alignment, taps, block, fit.lead, offset, fit.response[:, :taps] * scale, variance), fit
+            return excerpt.result(fit, taps or _needed_taps(fit)), fit
     taps = taps or min(_USUAL * block, longest)
-    return Survey(arrival.alignment, taps, block, _lead(taps, block, arrival), offset), None
+    return Survey(arrival.alignment, taps, block, _lead(taps, block, arrival), excerpt.offset), None
 
 
-def _path_moves(fit: Fit, found: Survey) -> bool:
-    """Whether an adaptive filter that starts from nothing clearly beats the fixed response for a while."""
-    block, is_complex = found.block, fit.spectra.is_complex
+def _changes(fit: Fit, found: Survey, reach: int) -> tuple[bool, list[Jump]]:
+    """Whether a filter that starts from nothing clearly beats the fixed response for a while, and where it jumped."""
+    block = found.block
     alignment = replace(found.alignment, delays=tuple(delay - 2 * block for delay in found.alignment.delays))
-    rival = Canceller(PartitionedFilter(_USUAL * block, block, len(fit.x), is_complex), alignment, None)
-    _, error = rival.push(fit.x.T, fit.d, SIGMA, last=True)
-    return bool(smooth(_loudness(fit, fit.error) - _loudness(fit, error), 41).max() > 2)
+    filter = PartitionedFilter(_USUAL * block, block, len(fit.x), fit.spectra.is_complex)
+    rival = Canceller(filter, alignment, None, Watch(filter, block, 2 * block, reach) if reach else None)
+    # Silence after the end lets it work through to there by itself, and note the last jumps too.
+    _, error = rival.push(np.pad(fit.x.T, ((0, 4 * reach), (0, 0))), fit.d, SIGMA, last=True)
+    moves = smooth(_loudness(fit, fit.error) - _loudness(fit, error), 41).max() > 2
+    return bool(moves), list(rival.jumps)
 
 
 def _lead(taps: int, block: int, arrival: Arrival) -> int:
@@ -172,9 +217,7 @@ def _best_fit(
 
 
 def _loudness(fit: Fit, error: Array) -> Array:
-    """Each frame's level in dB: half by its power, which shows hum, and half cell by cell, which shows a faint tail."""
-    cells = smooth(power(fit.spectra.analyse(error, fit.hop)), 3) + 1e-9
-    return 5 * (np.log10(cells.mean(axis=1)) + np.log10(cells).mean(axis=1))
+    return fit.spectra.loudness(error, fit.hop)
 
 
 def _needed_taps(fit: Fit) -> int:
