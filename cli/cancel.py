@@ -11,15 +11,17 @@ from typing import Any
 from tqdm import tqdm
 
 from .. import blocks
+from ..blocks.adaptive.fdmcc import MOST_TAPS
 from ..blocks.sinks.scopes.saving import PICTURE_FORMATS
-from ..flowgraphs.jobs.cancellation.graph import METHODS, cancel
+from ..flowgraphs.jobs.cancellation.graph import Cancellation, cancel
 from ..formats.safety import check_output
 from .jobs import add_job_arguments, run_job
 from .messages import print_json, warn
 from .reading import add_reading_arguments, column_list, reading_options
 
 _UNITS = {"": None, "s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6}
-_LITTLE = 0.1  # dB.
+_LITTLE, _PLAIN = 0.5, 3.0  # dB.
+_JUMPS_SHOWN = 5
 _SHORTEST = 32  # Samples: four of the shortest blocks.
 
 Span = tuple[float, float | None]  # A number, and its unit in seconds; None for samples.
@@ -35,13 +37,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--x", "--reference", type=column_list, metavar="LIST", help="the reference's columns, by name or 0-based index"
     )
     add("--d", "--mixture", type=column_list, metavar="LIST", help="the mixture's columns, such as 1-5 or left,right")
+    add("--suppress", action="store_true", help="also turn down the echo that the filter leaves; meant for speech")
+    add(
+        "--degree", type=_degree, default=1, metavar="N|auto", help="model distortion by a polynomial (default: linear)"
+    )
     add("--store", metavar="TYPE", help="the output's sample type, such as int16 (default: float32 in WAV)")
     add_job_arguments(parser)
 
     add = parser.add_argument_group(
         "overrides", "a LENGTH is in the mixture's samples, or like 35ms or 2s"
     ).add_argument
-    add("--method", choices=METHODS, default="auto", type=str.lower, help="default: fdmcc, the frequency-domain filter")
+    filters = f"fdmcc (the default), {', '.join(blocks.FILTERS)}, or your own as FILE.py:Class"
+    add("--method", "--algorithm", default="auto", metavar="FILTER", help=filters)
     add("--taps", type=_span, metavar="LENGTH", help="the filter's length (default: what does best on an excerpt)")
     add("--delay", type=_span, metavar="LENGTH", help="how far the mixture lags the reference (default: found)")
     add("--max-delay", type=_span, metavar="LENGTH", help="how far to search on each side (default: 2s)")
@@ -50,6 +57,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
+    if args.taps and args.taps[1] is None and args.taps[0] > MOST_TAPS:  # Before a long table is read.
+        raise ValueError(f"--taps {args.taps[0]:.10g} is above the limit of {MOST_TAPS}")
     if args.plot:
         check_output(args.plot, args.files)
         if args.plot.suffix.lower() not in PICTURE_FORMATS:
@@ -67,6 +76,8 @@ def main(args: argparse.Namespace) -> None:
             drift=None if args.drift is None else args.drift * 1e-6,
             store=args.store,
             scopes=bool(args.plot or args.live),
+            suppress=args.suppress,
+            degree=args.degree,
         )
     run_job(graph, args.live)
     result = {"out": args.out, **graph.summary(), "clipped": graph.output.report().get("clipped", 0)}
@@ -75,7 +86,7 @@ def main(args: argparse.Namespace) -> None:
     if args.plot:
         blocks.save_scopes([block for block in graph.blocks if isinstance(block, blocks.Scope)], args.plot)
     overrides = {"--delay": args.delay, "--max-delay": args.max_delay, "--taps": args.taps, "--drift": args.drift}
-    _warn(result, [name for name, value in overrides.items() if value is not None], graph.references.stream.is_complex)
+    _warn(result, graph, [name for name, value in overrides.items() if value is not None], args.suppress)
     (print_json if args.json else _print_summary)(result)
 
 
@@ -113,6 +124,12 @@ def _span(text: str) -> Span:
     raise argparse.ArgumentTypeError(f"give whole samples, or a time such as 35ms or 0.5s, not {text!r}")
 
 
+def _degree(text: str) -> int | str:
+    if text.lower() != "auto" and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"give a whole number or auto, not {text!r}")
+    return int(text) if text.isdecimal() else "auto"
+
+
 def _samples(option: str, span: Span | None, mixture: blocks.FileSource) -> int | None:
     if span is None:
         return None
@@ -121,10 +138,10 @@ def _samples(option: str, span: Span | None, mixture: blocks.FileSource) -> int 
         return int(value)
     if mixture.rate is None:
         raise ValueError(f"{mixture.path} has no sample rate, so give {option} in samples, or pass --rate")
-    return round(value * unit * mixture.rate)
+    return round(min(max(value * unit * mixture.rate, -1e18), 1e18))
 
 
-def _warn(result: dict[str, Any], given: list[str], is_iq: bool) -> None:
+def _warn(result: dict[str, Any], graph: Cancellation, given: list[str], suppresses: bool) -> None:
     if count := result["missing"]["reference"]:
         warn(f"{count} values of the reference are missing or not finite; they were taken as silence")
     if count := result["missing"]["mixture"]:
@@ -135,14 +152,29 @@ def _warn(result: dict[str, Any], given: list[str], is_iq: bool) -> None:
             warn(f"{which} is silent or constant, so there is nothing to remove")
         elif len(result["silent"]["reference"]) == result["references"]:
             continue  # The survey has warned of that.
-        elif channel["removed_db"] < -_LITTLE and result["method"] != "fdmcc":
+        elif channel["removed_db"] < -0.1 and result["method"] != "fdmcc":
             warn(f"{result['method']} made {which} louder; leave --method out")
-        elif channel["removed_db"] < _LITTLE and (given or not channel["found"]):
-            warn(f"the reference explains next to nothing of {which}; {_advice(result['samples'], given, is_iq)}")
+        elif channel["removed_db"] < _LITTLE:
+            if channel["found"]:
+                cause = _shortfall(float(graph.levels.best_db()[index]), given, suppresses)
+            else:
+                cause = _advice(result["samples"], given, graph.references.stream.is_complex)
+            warn(f"the reference explains next to nothing of {which}; {cause}")
+
+
+def _shortfall(best: float, given: list[str], suppresses: bool) -> str:
+    """The likeliest reason why a response that was found removed so little."""
+    if best >= _PLAIN:
+        return f"up to {best:.0f} dB went in places, so the rest of the mixture is probably much louder than the echo"
+    remedies = [f"leaving out {' and '.join(given)}"] * bool(given) + ["--suppress"] * (not suppresses)
+    return (
+        "an echo was found, but it is faint beside the rest, or too distorted or changeable for the filter; try "
+        f"{' or '.join([*remedies, '--degree auto'])}"
+    )
 
 
 def _advice(samples: int, given: list[str], is_iq: bool) -> str:
-    """The likeliest reasons why nothing was removed."""
+    """The likeliest reasons why no response was found."""
     if samples < _SHORTEST:
         return f"a recording of under {_SHORTEST} samples is too short to survey"
     if given:
@@ -162,12 +194,23 @@ def _print_summary(result: dict[str, Any]) -> None:
     def length(samples: int) -> str:
         return f"{samples} ({1e3 * samples / rate:.4g} ms)" if rate else str(samples)
 
+    def when(sample: int) -> str:
+        return f"{sample / rate:.4g} s" if rate else f"sample {sample}"
+
     for channel in result["channels"]:
         if len(result["channels"]) > 1:
             print(f"channel {channel['name']}")
         print(f"filter   {result['method']}, taps: {length(channel['taps'])}")
+        if channel["degree"] > 1 or channel["conjugate_degree"]:
+            order = channel["conjugate_degree"]
+            conjugates = f", with conjugate terms up to {order}" if order else ""
+            print(f"degree   {channel['degree']}{conjugates}")
         if channel["found"] or channel["removed_db"] >= _LITTLE:
             print(f"delay    {', '.join(map(length, channel['delay']))}")
+            for jump in channel["jumps"][:_JUMPS_SHOWN]:
+                print(f"jump     by {length(jump['change'])} at {when(jump['sample'])}")
+            if (more := len(channel["jumps"]) - _JUMPS_SHOWN) > 0:
+                print(f"         and {more} more")
             print(f"drift    {round(channel['drift_ppm'], 1) + 0:.1f} ppm")
             if abs(channel["carrier"]) * result["samples"] > 0.05:
                 print(f"carrier  {channel['carrier'] * (rate or 1):.4g} {'Hz' if rate else 'cycles a sample'}")

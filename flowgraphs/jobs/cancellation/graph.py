@@ -13,14 +13,18 @@ from typing import Any
 import numpy as np
 
 from .... import blocks
-from ....blocks.adaptive.fdmcc import MOST_TAPS, check_size
-from ....dsp.cancellation.clock import FASTEST_DRIFT, REACH
+from ....blocks.adaptive.fdmcc import MOST_REFERENCES, MOST_TAPS, check_size
+from ....dsp.cancellation.clock import FASTEST_DRIFT
+from ....dsp.cancellation.powers import with_powers
 from ....dsp.cancellation.survey import Survey, block_for, survey
+from ....dsp.polynomial import HIGHEST_DEGREE, Terms
 from ....formats.detection import DELIMITERS
 from ....formats.safety import check_output
 from ....runtime import Block, Flowgraph, Frame, Source, Stream
 from ....runtime.stream import whole
-from .inputs import Recording, References, RunOn, excerpts, label, seconds, source_of
+from ....workbench.filters import filter_class
+from .inputs import Recording, References, excerpts, label, seconds, source_of
+from .removal import Plan, connect_filters
 from .scopes import Levels, Response
 
 METHODS = ("auto", "fdmcc", *blocks.FILTERS)
@@ -51,41 +55,36 @@ class Cancellation(Flowgraph):
     def summary(self) -> dict[str, Any]:
         """The choices and the results so far. Delays are those of the strongest arrival at the start, in samples."""
         removed, late = self.levels.removed_db(), self.levels.removed_db(second_half=True)
-        channels = [
-            {
-                "taps": found.taps,
-                "delay": [delay + self.references.shift for delay in found.alignment.delays],
-                "drift_ppm": 1e6 * getattr(filter, "drift", 0.0),
-                "carrier": getattr(filter, "carrier", 0.0),
-                "found": found.response is not None,
-                "removed_db": float(removed[index]),
-                "second_half_db": float(late[index]),
-            }
-            for index, (found, filter) in enumerate(zip(self.surveys, self.filters, strict=True))
-        ]
+        width, channels = self.references.stream.width, []
+        for index, (found, filter) in enumerate(zip(self.surveys, self.filters, strict=True)):
+            moves, terms = getattr(filter, "jumps", []), found.terms or Terms()
+            # With no survey to start from, the filter may still find the echo by itself.
+            answered = found.response is not None or bool(moves and removed[index] > 0.1)
+            moves = moves if answered else []
+            first = self.references.shift + round(sum(move.change for move in moves if not move.sample))
+            channels.append(
+                {
+                    "taps": found.taps,
+                    "delay": [delay + first for delay in found.alignment.delays[:width]],
+                    "jumps": [{"sample": move.sample, "change": round(move.change)} for move in moves if move.sample],
+                    "drift_ppm": 1e6 * getattr(filter, "drift", 0.0),
+                    "carrier": getattr(filter, "carrier", 0.0),
+                    "degree": terms.degree,
+                    "conjugate_degree": terms.conjugate_degree,
+                    "found": answered,
+                    "removed_db": float(removed[index]),
+                    "second_half_db": float(late[index]),
+                }
+            )
         return {
             "method": self.method,
             "samples": self.mixture.length,
             "rate": self.references.stream.rate,
-            "references": self.references.stream.width,
+            "references": width,
             "missing": {"reference": self.references.missing, "mixture": self.levels.missing()},
             "silent": {"reference": self.references.variation.constant, "mixture": self.levels.variation.constant},
             "channels": channels,
         }
-
-
-class _Bounded(blocks.FDMCC):
-    """Takes no more of the mixture than it really has, while the references run on."""
-
-    length = 0
-
-    @classmethod
-    def actions(cls) -> list[str]:
-        """No button in the window: a reset in mid-run would drop the samples that it holds from the output."""
-        return []
-
-    def work(self, x: Frame, d: Frame) -> tuple[Frame, Frame]:
-        return super().work(x, d[: max(self.length - self.position, 0)])
 
 
 def cancel(
@@ -94,13 +93,15 @@ def cancel(
     out: str | os.PathLike[str] | Block | None = None,
     *,
     rate: float | None = None,
-    method: str = "auto",
+    method: str | type[blocks.AdaptiveFilter] = "auto",
     taps: int | None = None,
     delay: int | None = None,
     max_delay: int | None = None,
     drift: float | None = None,
     store: str | None = None,
     scopes: bool = False,
+    suppress: bool = False,
+    degree: int | str = 1,
 ) -> Cancellation:
     """Build a graph that removes from the mixture what the references explain. This reads an excerpt of both.
 
@@ -109,15 +110,22 @@ def cancel(
         mixture: a path, an array or a finite source. Each channel gets a filter of its own.
         out: the file to write, or a sink; by default the result is kept in `graph.output.data`.
         rate: of arrays and paths, in samples a second.
-        method: "auto" or "fdmcc"; or one of `blocks.FILTERS`, which starts from zero and follows no drift.
+        method: "auto" or "fdmcc"; or a sample-by-sample filter, which starts from zero and follows no drift: a
+            key of `blocks.FILTERS`, a class, or "FILE.py:Class".
         taps: the filter's length, in place of the one that does best on the excerpt.
-        delay: by how many of its samples the mixture lags the references, in place of a search.
+        delay: by how many of its samples the mixture lags the references, in place of a search and of following
+            its jumps.
         max_delay: how many samples to search on each side; by default 2 s, and 4096 to 131072 samples.
         drift: how much the delay grows in each sample, in place of measuring and following it.
         store: the output's sample type, as in `FileSink`.
         scopes: add the waveforms, the spectra and the response to the levels.
+        suppress: also turn down the echo that the filters leave. It is meant for speech.
+        degree: of the memory polynomial that models distortion, or "auto" to choose it on held-out samples.
     """
-    method = _check_options(method, taps, delay, max_delay, drift)
+    name, kind = _method(method)
+    _check_options(taps, delay, max_delay, drift, degree)
+    if kind and (drift or suppress):
+        raise ValueError(f"{name} cannot {'follow a drift' if drift else 'suppress'}; use the method fdmcc")
     # A list of numbers is one array; any other list is several recordings.
     listed = isinstance(reference, list | tuple) and not all(isinstance(item, numbers.Number) for item in reference)
     items: Any = reference if listed else [reference]
@@ -127,15 +135,21 @@ def cancel(
     reach = int(min(max(2 * (stream.rate or 16000), 4096), 2**17) if max_delay is None else max_delay)
     # A given delay that is too long to lie within an excerpt is taken out as the references are read.
     shift = int(delay) if delay and abs(delay) > reach else 0
-    graph = Cancellation(method, References(sources, stream, shift).named("references"), source)
+    graph = Cancellation(name, References(sources, stream, shift).named("references"), source)
     graph.output = _sink(out, [*sources, source], stream, store).named("output")
     _check_lengths(sources, source, taps, delay)
-    if method != "fdmcc":
+    if kind:
         taps = taps or _TIME_DOMAIN_TAPS
-        blocks.FILTERS[method](taps).setup(graph.references.stream, stream.replace(channels=None))  # Its own limits.
+        kind(taps).setup(graph.references.stream, stream.replace(channels=None))  # Its own limits.
     check_size(taps or 1, graph.references.stream.width)
-    graph.surveys = _survey(graph.references, source, taps, None if delay is None else int(delay) - shift, reach, drift)
-    result = _connect_filters(graph, stream, follow=drift is None)
+    lag = None if delay is None else int(delay) - shift
+    graph.surveys = _survey(
+        graph.references, source, taps, lag, reach, drift, None if degree == "auto" else int(degree)
+    )
+    plan = Plan(kind, drift is None, reach if delay is None else 0, suppress)
+    graph.filters, result = connect_filters(graph, graph.references, source, graph.surveys, plan)
+    for index, filter in enumerate(graph.filters):
+        filter.named((kind.__name__ if kind else "FDMCC") + (str(index) if stream.width > 1 else ""))
     graph.connect(result, graph.output)
     views: list[Block] = [graph.levels]
     if scopes:
@@ -152,9 +166,20 @@ def cancel(
     return graph
 
 
-def _check_options(method: str, taps: int | None, delay: int | None, reach: int | None, drift: float | None) -> str:
-    if method not in METHODS:
-        raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+def _method(method: str | type[blocks.AdaptiveFilter]) -> tuple[str, type[blocks.AdaptiveFilter] | None]:
+    """The method's name, and its class if it is a sample-by-sample filter."""
+    word = str(method).lower()
+    if word in ("auto", "fdmcc"):
+        return "fdmcc", None
+    if word.isalnum() and word not in METHODS:
+        raise ValueError(f"method must be one of {', '.join(METHODS)}, or FILE.py:Class, not {method!r}")
+    kind = filter_class(method)
+    return word if word in METHODS else kind.__name__, kind
+
+
+def _check_options(
+    taps: int | None, delay: int | None, reach: int | None, drift: float | None, degree: int | str
+) -> None:
     if taps is not None:
         whole("taps", taps, minimum=1, maximum=MOST_TAPS)
     if delay is not None:
@@ -163,9 +188,8 @@ def _check_options(method: str, taps: int | None, delay: int | None, reach: int 
         whole("the longest delay to search, in samples,", reach, maximum=_LONGEST_REACH)
     if drift is not None and not abs(drift) <= FASTEST_DRIFT:
         raise ValueError(f"the drift must be within ±{FASTEST_DRIFT * 1e6:g} ppm, not {drift * 1e6:g} ppm")
-    if drift and method in blocks.FILTERS:
-        raise ValueError(f"{method} cannot follow a drift; use the method fdmcc")
-    return "fdmcc" if method == "auto" else method
+    if degree != "auto":
+        whole("degree", degree, minimum=1, maximum=HIGHEST_DEGREE)
 
 
 def _check_recordings(references: list[Source], mixture: Source) -> Stream:
@@ -215,7 +239,13 @@ def _sink(
 
 
 def _survey(
-    references: References, mixture: Source, taps: int | None, delay: int | None, reach: int, drift: float | None
+    references: References,
+    mixture: Source,
+    taps: int | None,
+    delay: int | None,
+    reach: int,
+    drift: float | None,
+    degree: int | None,
 ) -> list[Survey]:
     """Go through the excerpts until each channel of the mixture has shown its path, and rewind."""
     block = block_for(references.stream.rate, mixture.length)
@@ -229,7 +259,9 @@ def _survey(
                 means = _means(x, inside, references.variation.seen)
             for channel in range(d.shape[1]):
                 if channel not in found or found[channel].response is None:
-                    trial = survey((x - means) * inside, d[:, channel], block, reach, taps, delay, drift)
+                    pair = (x - means) * inside, d[:, channel]
+                    trial = survey(*pair, block, reach, taps, delay, drift)
+                    trial = with_powers(*pair, trial, degree, MOST_REFERENCES, drift is None)
                     if channel not in found or trial.response is not None:
                         found[channel] = trial.from_start(start)
             if all(known.response is not None for known in found.values()):
@@ -255,43 +287,3 @@ def _means(x: Frame, inside: Frame, varies: Frame) -> Frame:
     means = (base + rest / np.maximum(inside.sum(axis=0), 1)).astype(x.dtype)
     pulse = varies & ((x == base) | ~inside).all(axis=0)  # One level between zeros is the signal itself.
     return means * (~pulse & (np.abs(means) > 0.1 * x.astype(rest.dtype).std(axis=0)))
-
-
-def _connect_filters(graph: Cancellation, stream: Stream, follow: bool) -> Any:
-    """Give each channel its filter, and return the port that carries the result."""
-    length, graph.filters, results = graph.mixture.length or 0, [], []
-    ahead = max(found.lead - min(found.alignment.delays) - found.alignment.drift * length for found in graph.surveys)
-    padded = RunOn(max(int(ahead), 0) + graph.surveys[0].block + 2 * REACH).named("run-on")
-    if graph.method == "fdmcc":
-        graph.connect(graph.mixture, padded)
-    for index, found in enumerate(graph.surveys):
-        d: Any = padded if graph.method == "fdmcc" else graph.mixture
-        if stream.channels:
-            graph.connect(d, d := blocks.Select(index))
-        if graph.method == "fdmcc":
-            filter = _Bounded.from_survey(found, follow)
-            filter.length, result = length, filter["e"]
-            graph.connect(graph.references, filter["x"]).connect(d, filter["d"])
-        else:
-            filter, result = _connect_time_domain(graph, found, d)
-        graph.filters.append(filter.named(graph.method.upper() + (str(index) if stream.width > 1 else "")))
-        results.append(result)
-    if not stream.channels:
-        return results[0]
-    stack = blocks.Stack(len(results))
-    for index, result in enumerate(results):
-        graph.connect(result, stack[index])
-    return stack
-
-
-def _connect_time_domain(graph: Cancellation, found: Survey, d: Block) -> tuple[Any, Any]:
-    """One of the sample-by-sample filters. It does not see the mixture's offset, which stays in the output."""
-    stack, filter = blocks.Stack(len(found.alignment.delays)), blocks.FILTERS[graph.method](found.taps)
-    for index, delay in enumerate(found.alignment.delays):
-        lag = delay - found.lead
-        shift = blocks.Delay(lag) if lag >= 0 else blocks.Skip(-lag)
-        graph.connect(graph.references, blocks.Select(index), shift, stack[index])
-    rest = blocks.Subtract()
-    graph.connect(stack, filter["x"]).connect(d, lambda x: x - x.dtype.type(found.offset), filter["d"])
-    graph.connect(d, rest[0]).connect(filter["y"], rest[1])
-    return filter, rest

@@ -30,7 +30,8 @@ def source_of(recording: Recording, rate: float | None) -> Source:
         recording = blocks.VectorSource(recording, rate)
     if not recording.length:
         raise ValueError(
-            f"{label(recording)} is empty or has no end, so it cannot be surveyed; for a live stream, use blocks.FDMCC"
+            f"{label(recording)} is empty or has no end, so it cannot be surveyed; for a live stream, use "
+            "blocks.EchoCanceller or blocks.FDMCC"
         )
     recording.reset()
     recording(0)

@@ -48,9 +48,12 @@ class Levels(blocks.Scope):
 
     def removed_db(self, second_half: bool = False) -> Frame:
         """The mixture's power over the output's, for each channel."""
-        count, total, squares = self._sums[:, :, self._count // 2 * second_half :].sum(axis=2)
-        before, after = decibels(squares.real - np.abs(total) ** 2 / np.maximum(count.real, 1))
-        return before - after
+        return _fall(self._sums[:, :, self._count // 2 * second_half :].sum(axis=2))
+
+    def best_db(self) -> Frame:
+        """The most that was removed in any fortieth of the recording, for each channel."""
+        starts = np.arange(0, self._count, max(self._count // 40, 1))
+        return np.max(_fall(np.add.reduceat(self._sums, starts, axis=2)), axis=0)
 
     def draw(self) -> Picture:
         with self.guard:
@@ -60,7 +63,8 @@ class Levels(blocks.Scope):
         axis, factor = self._time_axis(0, self._length)
         times = (np.arange(self._count) + 0.5) * self._length / self._count * factor
         traces = [(port, port, times, level) for port, level in zip(self.inputs, _floored(powers), strict=True)]
-        return Picture(self.title, axis, Axis("Power", "dB"), self._curves(traces))
+        removed = Reading("removed", float(self.removed_db().mean()) if count.any() else np.nan, "dB")
+        return Picture(self.title, axis, Axis("Power", "dB"), self._curves(traces), readings=(removed,))
 
 
 class Response(blocks.Scope):
@@ -84,6 +88,12 @@ class Response(blocks.Scope):
         gain = Axis("Gain", "dB", None if response.any() else (-_RANGE, 0))
         readings = () if response.any() else (Reading("response", np.nan, note="none found"),)
         return Picture(self.title, Axis("Lag", axis.unit, axis.limits), gain, self._curves(traces), readings=readings)
+
+
+def _fall(sums: Frame) -> Frame:
+    count, total, squares = sums
+    before, after = decibels(squares.real - np.abs(total) ** 2 / np.maximum(count.real, 1))
+    return before - after
 
 
 def _floored(powers: Frame) -> Frame:
