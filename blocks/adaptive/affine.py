@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Unpack
+from typing import Any
 
 from ...dsp.adaptive.affine import AffineProjection
 from ...dsp.constraints import Constraint
 from ...runtime.stream import whole
 from . import weighted
-from .base import Options, Setting
+from .base import Setting
 from .gradient import CMCC
 from .weighted import Weighted
 
@@ -24,7 +24,7 @@ class _Affine(Weighted):
     step = weighted.step("The step η, stable below 2.", span=(1e-4, 1))
 
     def __init__(
-        self, taps: int, step: Setting, order: int, delta: Setting, constraint: Constraint | None, options: Options
+        self, taps: int, step: Setting, order: int, delta: Setting, constraint: Constraint | None, options: Any
     ) -> None:
         super().__init__(taps, constraint, **options)
         self.step = step
@@ -40,20 +40,17 @@ class CAP(_Affine):
     X holds the newest regressors, and ē their conjugated errors under the present w.
 
     Args:
-        taps: samples of each channel in the regressor.
         order: the regressors in X.
         delta: δ; "auto" is 5% of the mean of ‖Px‖².
-        every, on_divergence: as in `AdaptiveFilter`.
+        taps, every, on_divergence: as in `AdaptiveFilter`.
 
     Ports:
-        x: any type; d: one channel, or open for zero -> y, e: complex if x, d or the constraint is; w: the weights
+        x, d -> y, e, w: as in `AdaptiveFilter`
 
     Example:
-        >>> x = np.random.default_rng(1).standard_normal(2000)
-        >>> d = np.convolve(x, [0.5, 1, 0.5])[:2000]
-        >>> cap = CAP(taps=3, order=2, constraint=dsp.Constraint.linear_phase(3))
-        >>> y, e = cap(x, d)
-        >>> cap.impulse_response.round(3)
+        >>> x, adaptive = blocks.NoiseSource(seed=1)(2000), CAP(taps=3, order=2)
+        >>> y, e = adaptive(x, blocks.FIR([0.5, 1, 0.5])(x))
+        >>> adaptive.impulse_response.round(3)
         array([0.5, 1. , 0.5])
     """
 
@@ -64,7 +61,7 @@ class CAP(_Affine):
         order: int = 4,
         delta: Setting = "auto",
         constraint: Constraint | None = None,
-        **options: Unpack[Options],
+        **options: Any,
     ) -> None:
         super().__init__(taps, step, order, delta, constraint, options)
 
@@ -75,21 +72,17 @@ class CAPMCC(_Affine):
     w ← P[w + η X (XᴴPX + δI)⁻¹ g(ē) ē] + q, with g as in `CMCC` for each error
 
     Args:
-        taps: samples of each channel in the regressor.
         order: the regressors in X.
         delta: δ; "auto" is 5% of the mean of ‖Px‖².
-        every, on_divergence: as in `AdaptiveFilter`.
+        taps, every, on_divergence: as in `AdaptiveFilter`.
 
     Ports:
-        x: any type; d: one channel, or open for zero -> y, e: complex if x, d or the constraint is; w: the weights
+        x, d -> y, e, w: as in `AdaptiveFilter`
 
     Example:
-        >>> x = np.random.default_rng(1).standard_normal(2000)
-        >>> d = np.convolve(x, [0.5, 1, 0.5])[:2000]
-        >>> d[::50] += 100
-        >>> capmcc = CAPMCC(taps=3, order=2, constraint=dsp.Constraint.linear_phase(3))
-        >>> y, e = capmcc(x, d)
-        >>> capmcc.impulse_response.round(3)
+        >>> x, adaptive = blocks.NoiseSource(seed=1)(2000), CAPMCC(taps=3, order=2)
+        >>> y, e = adaptive(x, blocks.FIR([0.5, 1, 0.5])(x) + 100 * (np.arange(2000) % 50 == 0))
+        >>> adaptive.impulse_response.round(3)
         array([0.5, 1. , 0.5])
     """
 
@@ -106,7 +99,7 @@ class CAPMCC(_Affine):
         sigma: Setting = "auto",
         *,
         shape: float = 2.0,
-        **options: Unpack[Options],
+        **options: Any,
     ) -> None:
         super().__init__(taps, step, order, delta, constraint, options)
         self.sigma, self.shape = sigma, shape

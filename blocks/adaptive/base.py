@@ -8,7 +8,7 @@ import numbers
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from fractions import Fraction
-from typing import Any, ClassVar, Literal, Self, TypedDict, TypeVar
+from typing import Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,16 +31,8 @@ Setting = float | Literal["auto"]
 
 MOST_CHANNELS = 4096
 _WORK_A_FRAME = 2**28  # About a tenth of a second.
+_OPTIONS = ("every", "max_norm", "frozen", "on_divergence")  # The keywords that every filter takes.
 _OWN = ("name", "taps", "every", "on_divergence")  # The public attributes that the class does not declare.
-
-
-class Options(TypedDict, total=False):
-    """The keywords that every adaptive filter takes."""
-
-    every: int
-    max_norm: float | None
-    frozen: bool
-    on_divergence: str
 
 
 class DivergenceError(ArithmeticError):
@@ -128,7 +120,7 @@ class AdaptiveFilter(Compilable):
         **parameters: Any,
     ) -> None:
         if unknown := [name for name in parameters if name not in self.parameters()]:
-            known = [*list(inspect.signature(type(self)).parameters)[:-1], *Options.__annotations__]
+            known = [*list(inspect.signature(type(self)).parameters)[:-1], *_OPTIONS]
             raise TypeError(f"{self.name} has no setting {unknown[0]!r}; it has: {', '.join(dict.fromkeys(known))}")
         if self._engine_type is OwnUpdate and not self._hook:
             advice = "give a subclass an update(w, x, e), or use one of blocks.FILTERS, such as CMCC"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ...dsp.adaptive.lms import LeastMeanSquares
 from ...dsp.constraints import Constraint
 from ...runtime import Frame, Parameter
 from . import weighted
-from .base import Options, Setting
+from .base import Setting
 from .weighted import Weighted
 
 
@@ -37,19 +37,16 @@ class CLMS(_Gradient):
     w ← P[w + η e* x] + q
 
     Args:
-        taps: samples of each channel in the regressor.
         delta: added to ‖Px‖² when `normalized`; "auto" is 5% of its mean.
-        every, on_divergence: as in `AdaptiveFilter`.
+        taps, every, on_divergence: as in `AdaptiveFilter`.
 
     Ports:
-        x: any type; d: one channel, or open for zero -> y, e: complex if x, d or the constraint is; w: the weights
+        x, d -> y, e, w: as in `AdaptiveFilter`
 
     Example:
-        >>> x = np.random.default_rng(1).standard_normal(2000)
-        >>> d = np.convolve(x, [0.5, 1, 0.5])[:2000]
-        >>> clms = CLMS(taps=3, step=0.05, constraint=dsp.Constraint.linear_phase(3))
-        >>> y, e = clms(x, d)
-        >>> clms.impulse_response.round(3)
+        >>> x, adaptive = blocks.NoiseSource(seed=1)(2000), CLMS(taps=3, step=0.05)
+        >>> y, e = adaptive(x, blocks.FIR([0.5, 1, 0.5])(x))
+        >>> adaptive.impulse_response.round(3)
         array([0.5, 1. , 0.5])
     """
 
@@ -61,7 +58,7 @@ class CLMS(_Gradient):
         *,
         normalized: bool = False,
         delta: Setting = "auto",
-        **options: Unpack[Options],
+        **options: Any,
     ) -> None:
         super().__init__(taps, constraint, **options)
         self.step, self.normalized = step, normalized
@@ -76,20 +73,16 @@ class CMCC(_Gradient):
     With another `shape` α, g(e) = |e/σ|^(α−2)·exp(−|e/σ|^α / 2).
 
     Args:
-        taps: samples of each channel in the regressor.
         delta: added to ‖Px‖² when `normalized`; "auto" is 5% of its mean.
-        every, on_divergence: as in `AdaptiveFilter`.
+        taps, every, on_divergence: as in `AdaptiveFilter`.
 
     Ports:
-        x: any type; d: one channel, or open for zero -> y, e: complex if x, d or the constraint is; w: the weights
+        x, d -> y, e, w: as in `AdaptiveFilter`
 
     Example:
-        >>> x = np.random.default_rng(1).standard_normal(2000)
-        >>> d = np.convolve(x, [0.5, 1, 0.5])[:2000]
-        >>> d[::50] += 100
-        >>> cmcc = CMCC(taps=3, constraint=dsp.Constraint.linear_phase(3))
-        >>> y, e = cmcc(x, d)
-        >>> cmcc.impulse_response.round(3)
+        >>> x, adaptive = blocks.NoiseSource(seed=1)(2000), CMCC(taps=3)
+        >>> y, e = adaptive(x, blocks.FIR([0.5, 1, 0.5])(x) + 100 * (np.arange(2000) % 50 == 0))
+        >>> adaptive.impulse_response.round(3)
         array([0.5, 1. , 0.5])
     """
 
@@ -114,7 +107,7 @@ class CMCC(_Gradient):
         shape: float = 2.0,
         normalized: bool = False,
         delta: Setting = "auto",
-        **options: Unpack[Options],
+        **options: Any,
     ) -> None:
         super().__init__(taps, constraint, **options)
         self.step, self.sigma, self.shape, self.normalized = step, sigma, shape, normalized

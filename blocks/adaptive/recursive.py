@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Unpack
+from typing import Any
 
 from ...dsp.adaptive.recursive import RecursiveLeastSquares
 from ...dsp.constraints import Constraint
 from ...runtime import Parameter
 from . import weighted
-from .base import Options, Setting
+from .base import Setting
 from .gradient import CMCC
 from .weighted import Weighted
 
@@ -28,7 +28,7 @@ class _Recursive(Weighted):
     )
 
     def __init__(
-        self, taps: int, forgetting: float, delta: Setting, constraint: Constraint | None, options: Options
+        self, taps: int, forgetting: float, delta: Setting, constraint: Constraint | None, options: Any
     ) -> None:
         super().__init__(taps, constraint, **options)
         self.forgetting = forgetting
@@ -44,19 +44,16 @@ class CRLS(_Recursive):
     w(n) minimises Σ λⁿ⁻ⁱ |d(i) − wᴴx(i)|² + δλⁿ‖w‖² under Cᴴw = f
 
     Args:
-        taps: samples of each channel in the regressor.
         delta: δ; "auto" is 1% of the power of the first input.
-        every, on_divergence: as in `AdaptiveFilter`.
+        taps, every, on_divergence: as in `AdaptiveFilter`.
 
     Ports:
-        x: any type; d: one channel, or open for zero -> y, e: complex if x, d or the constraint is; w: the weights
+        x, d -> y, e, w: as in `AdaptiveFilter`
 
     Example:
-        >>> x = np.random.default_rng(1).standard_normal(2000)
-        >>> d = np.convolve(x, [0.5, 1, 0.5])[:2000]
-        >>> crls = CRLS(taps=3, constraint=dsp.Constraint.linear_phase(3))
-        >>> y, e = crls(x, d)
-        >>> crls.impulse_response.round(3)
+        >>> x, adaptive = blocks.NoiseSource(seed=1)(2000), CRLS(taps=3)
+        >>> y, e = adaptive(x, blocks.FIR([0.5, 1, 0.5])(x))
+        >>> adaptive.impulse_response.round(3)
         array([0.5, 1. , 0.5])
     """
 
@@ -66,7 +63,7 @@ class CRLS(_Recursive):
         forgetting: float = 0.998,
         delta: Setting = "auto",
         constraint: Constraint | None = None,
-        **options: Unpack[Options],
+        **options: Any,
     ) -> None:
         super().__init__(taps, forgetting, delta, constraint, options)
 
@@ -79,20 +76,16 @@ class CRMCC(_Recursive):
     e(i) is the error that sample i had when it came, and g is as in `CMCC`.
 
     Args:
-        taps: samples of each channel in the regressor.
         delta: δ; "auto" is 1% of the power of the first input.
-        every, on_divergence: as in `AdaptiveFilter`.
+        taps, every, on_divergence: as in `AdaptiveFilter`.
 
     Ports:
-        x: any type; d: one channel, or open for zero -> y, e: complex if x, d or the constraint is; w: the weights
+        x, d -> y, e, w: as in `AdaptiveFilter`
 
     Example:
-        >>> x = np.random.default_rng(1).standard_normal(2000)
-        >>> d = np.convolve(x, [0.5, 1, 0.5])[:2000]
-        >>> d[::50] += 100
-        >>> crmcc = CRMCC(taps=3, constraint=dsp.Constraint.linear_phase(3))
-        >>> y, e = crmcc(x, d)
-        >>> crmcc.impulse_response.round(3)
+        >>> x, adaptive = blocks.NoiseSource(seed=1)(2000), CRMCC(taps=3)
+        >>> y, e = adaptive(x, blocks.FIR([0.5, 1, 0.5])(x) + 100 * (np.arange(2000) % 50 == 0))
+        >>> adaptive.impulse_response.round(3)
         array([0.5, 1. , 0.5])
     """
 
@@ -108,7 +101,7 @@ class CRMCC(_Recursive):
         sigma: Setting = "auto",
         *,
         shape: float = 2.0,
-        **options: Unpack[Options],
+        **options: Any,
     ) -> None:
         super().__init__(taps, forgetting, delta, constraint, options)
         self.sigma, self.shape = sigma, shape

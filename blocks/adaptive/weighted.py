@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 from ...runtime import Parameter
@@ -14,7 +13,7 @@ from .base import AdaptiveFilter, Setting
 class Weighted(AdaptiveFilter):
     """A filter in which a subclass's `weighting` says how much each sample counts. With none, all count in full."""
 
-    weighting: ClassVar[Callable[..., Any] | None] = None
+    weighting: Any = None
 
     _hook_name = "weighting"
     _fixed_settings: ClassVar[tuple[str, ...]] = (*AdaptiveFilter._fixed_settings, "delta")
