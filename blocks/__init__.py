@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from .._moved import old_modules
 from ..runtime import Apply
 from .adaptive import CAP, CAPMCC, CLMS, CMCC, CRLS, CRMCC, FILTERS, AdaptiveFilter, DivergenceError, load_filter
+from .adaptive.echo_canceller import EchoCanceller
 from .adaptive.fdmcc import FDMCC
 from .adaptive.filtered_x import FilteredX
 from .arrays.repair import Repair
@@ -103,6 +104,7 @@ __all__ = [
     "DirectionScope",
     "Disturbance",
     "DivergenceError",
+    "EchoCanceller",
     "Equalizer",
     "ErrorPower",
     "ErrorRate",

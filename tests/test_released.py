@@ -96,12 +96,13 @@ def test_a_filter_gives_the_released_results_and_resumes_from_a_released_state(n
     )
 
 
-def test_a_released_checkpoint_is_read_back(tmp_path):
-    with np.load(shutil.copy(FOLDER / "sweep.npz", tmp_path)) as stored:
+@pytest.mark.parametrize(
+    ("name", "options"), [("sweep", {}), ("sweep_sensors", {"impulses": "sensors", "repair": False})]
+)
+def test_a_released_checkpoint_is_read_back(name, options, tmp_path):
+    with np.load(path := shutil.copy(FOLDER / f"{name}.npz", tmp_path)) as stored:
         released = stored["point/1/0/mean"]
-    np.testing.assert_array_equal(
-        next(iter(interface.resumable_sweep(tmp_path / "sweep.npz")[1].values())).mean, released
-    )
+    np.testing.assert_array_equal(next(iter(interface.resumable_sweep(path, **options)[1].values())).mean, released)
 
 
 @pytest.mark.parametrize("name", ["sysid", "beamforming"])

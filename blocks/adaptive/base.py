@@ -286,7 +286,7 @@ class AdaptiveFilter(Compilable):
                 raise ValueError(f"the saved state is for {Stream(engine.dtype, engine.channels)}; reset() drops it")
             return engine
         engine = self._engine_type(dtype, self.taps, x.width, self.order)
-        engine.rule = self._hook.rule(dtype) if self._hook else None
+        engine.rule = self._hook.rule(engine.inner) if self._hook else None
         engine.begin(constraint)
         if first is not None:
             engine.weights = first
@@ -340,7 +340,7 @@ class AdaptiveFilter(Compilable):
         engine, self._resumed = self._engine, False
         assert engine is not None
         if self._hook:
-            self._values = self._hook.values(self, engine.dtype, engine.size)
+            self._values = self._hook.values(self, engine.inner, engine.size)
             engine.bind(self._values)
         return engine
 

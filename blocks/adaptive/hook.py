@@ -46,7 +46,7 @@ class Hook:
                     f"{title} gives {key} a new value at {place(self.function, line)}, which would be lost; "
                     f"change it in place, with `{key} += ...` or `{key}[:] = ...`"
                 )
-        self.is_ours = self.function.__module__.startswith(f"{__package__}.")
+        self.is_ours = str(self.function.__module__).startswith(f"{__package__}.")
         sigma = members.get("sigma")
         self.has_width = name == "weighting" and isinstance(sigma, Parameter) and "auto" in sigma.words
 

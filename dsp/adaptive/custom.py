@@ -47,13 +47,13 @@ def own_update(memory: Any, line: Any, d: Any, y: Any, e: Any, trace: Any) -> No
 
 
 class OwnUpdate(ProjectingEngine):
-    """The engine around an `update` hook."""
+    """The engine around an `update` hook, which sees double precision whatever the stream's."""
 
-    learn, _kernel = staticmethod(learn), staticmethod(own_update)
+    double, learn, _kernel = True, staticmethod(learn), staticmethod(own_update)
 
     def __init__(self, dtype: np.dtype[Any], taps: int, channels: int, order: int) -> None:
         super().__init__(dtype, taps, channels, order)
-        self._room = np.zeros(2 * self.size + 1, dtype)
+        self._room = np.zeros(2 * self.size + 1, self.inner)
 
     def _own(self) -> Any:
         return self._basis, self._room

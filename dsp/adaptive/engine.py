@@ -30,7 +30,7 @@ class Engine:
         order: the regressors that an update uses.
     """
 
-    double: ClassVar[bool] = False  # It solves equations, and so works in double precision whatever the stream's.
+    double: ClassVar[bool] = False  # It works in double precision whatever the stream's.
 
     learn: ClassVar[Any]  # The family's routine for one sample: see `sample.filter_frame`.
     rule: Rule | None = None

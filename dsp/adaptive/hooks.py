@@ -19,8 +19,8 @@ from numba import types
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from ..compiling import exponential
 from ..compiling.rules import COMPILE_ERRORS, RuleError, compiled_rule, explain, generate, place
+from ..compiling.substitutes import SUBSTITUTES
 from ..compiling.temporaries import StackCompiler
 from ..jit import FAST_MATH
 from .instructions import SIZE
@@ -78,21 +78,25 @@ class Rule:
         return self._addresses
 
     def failure(self, *first: Any, **known: Any) -> RuleError:
-        """Why the hook failed for these first arguments. Python runs it again, to get the line and the cause."""
+        """Why the hook failed for these first arguments."""
+        if error := self._in_python(first, self._values | known):
+            return error
+        if self.hook == "weighting":
+            return RuleError(f"its weighting gave a negative weight for the error {first[0]:g}")
+        return RuleError("its update raised an exception once compiled; Numba's NumPy is stricter than NumPy itself")
+
+    def _in_python(self, first: tuple[Any, ...], values: Mapping[str, Any]) -> RuleError | None:
+        """The exception, if any, that Python raises for the hook. Unlike Numba's, it has a line and a cause."""
         function = getattr(self.function, "py_func", self.function)
-        values = {name: np.copy(value) if name in self._state else value for name, value in self._values.items()}
         try:
             with np.errstate(all="ignore"):
-                result = function(*first, *(values | known).values())
+                function(*first, *(np.copy(value) if name in self._state else value for name, value in values.items()))
         except Exception as error:
-            lines = [
-                line for frame, line in traceback.walk_tb(error.__traceback__) if frame.f_code is function.__code__
-            ]
+            steps = traceback.walk_tb(error.__traceback__)
+            lines = [line for frame, line in steps if frame.f_code is function.__code__]
             where = f" at {place(function, lines[-1])}" if lines else ""
             return RuleError(f"its {self.hook} raised {type(error).__name__}{where}: {error}")
-        if self.hook == "weighting":
-            return RuleError(f"its weighting gave {result:g} for the error {first[0]:g}; it must not be negative")
-        return RuleError("its update raised an exception once compiled; Numba's NumPy is stricter than NumPy itself")
+        return None
 
     def _compile(self, values: Mapping[str, Any]) -> None:
         fields: list[Any] = [("_", "u1")]
@@ -118,11 +122,12 @@ class Rule:
         self._record = np.zeros(1, np.dtype(fields, align=True))
         record, options = numba.from_dtype(self._record.dtype), {"boundscheck": True, "forceinline": True}
         if self._dtype is None:
-            swaps = dict.fromkeys([math.exp, np.exp], exponential.exp)
-            names |= {"rule": compiled_rule(self.function, swaps, fastmath=_ALGEBRA, **options), "real": _real}
+            names |= {"rule": compiled_rule(self.function, SUBSTITUTES, fastmath=_ALGEBRA, **options), "real": _real}
             source, kinds, algebra = _WEIGHTING, (types.float64, types.float64, types.intp, record), _ALGEBRA
         else:
-            rule = compiled_rule(self.function, None, fastmath=FAST_MATH, pipeline_class=StackCompiler, **options)
+            rule = compiled_rule(
+                self.function, SUBSTITUTES, fastmath=FAST_MATH, pipeline_class=StackCompiler, **options
+            )
             names |= {"rule": rule, "nothing": _nothing, "kind": self._dtype.type}
             source, kinds, algebra = _UPDATE, (types.intp, types.intp, record), FAST_MATH
         source, title = source.format(", ".join(arguments)), self.function.__qualname__.rpartition("<locals>.")[2]
@@ -132,6 +137,10 @@ class Rule:
             raise
         except COMPILE_ERRORS as error:
             raise explain(error, self.function, self.hook) from error
+        except (AttributeError, AssertionError, LookupError) as error:  # Numba trips, as over a real w += 1j * x.
+            ones = np.ones(next((len(v) for v in values.values() if np.ndim(v) and len(v) > 1), 2), self._dtype)
+            first = (1.0,) if self._dtype is None else (ones, ones.copy(), ones[0])
+            raise self._in_python(first, values) or explain(error, self.function, self.hook) from error
         self._addresses = compiled.address, self._record.ctypes.data
 
 

@@ -5,5 +5,5 @@ haste          ways to compile sooner
 routines       the pieces that kernels are put together from
 rules          users' functions, and the code that is generated around them
 temporaries    a rule's temporary arrays, on the stack
-exponential    a quicker exp for weightings
+substitutes    a quicker exp and a more lenient dot, for rules
 """

@@ -45,26 +45,31 @@ def compiled_rule(function: Callable[..., Any], swaps: Mapping[Any, Any] | None 
     """A Numba function of a user's, for `generate`.
 
     Args:
-        swaps: library functions, and what it is to call in their place.
+        swaps: library functions, and what it is to call in their place. With them, the plain Python functions that
+            it calls are compiled too.
         options: as for `numba.njit`.
     """
     function = getattr(function, "py_func", function)
     code = function.__code__
     name = "rule_" + digest(text := fingerprint((function, list((swaps or {}).values()), options)))
     # The place is for messages only. It is not in the name, so that moving a rule does not compile it again.
-    if (key := f"{name} {code.co_filename} {code.co_firstlineno}") not in _made:
-        used = _names_in(code)
-        names = {
-            key: _swapped(function.__globals__[key], swaps or {}, used) for key in used & function.__globals__.keys()
-        }
+    key = f"{name} {code.co_filename} {code.co_firstlineno}"
+    with _making:
+        if key in _made:
+            return _made[key]
         # Numba names the machine code after the function, and a cached kernel imports the function's module.
-        names |= {"__name__": __name__, "__builtins__": function.__builtins__}  # type: ignore[attr-defined]
-        twin = types.FunctionType(code, names, name, function.__defaults__, function.__closure__)
+        names = {"__name__": __name__, "__builtins__": function.__builtins__}  # type: ignore[attr-defined]
+        cells = tuple(types.CellType() for _ in code.co_freevars)
+        twin = types.FunctionType(code, names, name, function.__defaults__, cells)
         twin.__qualname__ = name
         rule = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(twin)
         rule.fingerprint = text
-        _made[key] = rule
-    return _made[key]
+        _made[key], used = rule, _names_in(code)  # First, in case it calls itself.
+        for outer in used & function.__globals__.keys():
+            names[outer] = _swapped(function.__globals__[outer], swaps, used)
+        for cell, original in zip(cells, function.__closure__ or (), strict=True):
+            cell.cell_contents = _swapped(original.cell_contents, swaps, used)
+    return rule
 
 
 def generate(source: str, names: Mapping[str, Any], title: str, signature: Any = None, **options: Any) -> Any:
@@ -132,7 +137,7 @@ def fingerprint(value: Any, used: frozenset[str] = frozenset(), within: tuple[in
         return of(value.__name__, {name: vars(value)[name] for name in used & vars(value).keys() if own})
     if isinstance(value, numba.core.dispatcher.Dispatcher):
         return getattr(value, "fingerprint", None) or of(value.py_func, repr(value.targetoptions.get("fastmath")))
-    module = getattr(value, "__module__", None) or type(value).__module__
+    module = str(value.__module__ if hasattr(value, "__module__") else type(value).__module__)
     name = getattr(value, "__qualname__", None) or getattr(value, "__name__", None) or getattr(value, "name", None)
     if module.startswith(f"{_PACKAGE}.dsp.") and name:
         return of(module, name, stamp(sys.modules[module].__file__))
@@ -186,13 +191,17 @@ def _names_in(code: types.CodeType) -> frozenset[str]:
     return frozenset(code.co_names).union(*inner)
 
 
-def _swapped(value: Any, swaps: Mapping[Any, Any], used: frozenset[str]) -> Any:
-    if not isinstance(value, types.ModuleType):
-        return next((new for old, new in swaps.items() if old is value), value)
-    members = {name: vars(value)[name] for name in used & vars(value).keys()}
-    changed = {name: new for name, member in members.items() for old, new in swaps.items() if old is member}
-    if not changed:
+def _swapped(value: Any, swaps: Mapping[Any, Any] | None, used: frozenset[str]) -> Any:
+    if not swaps:
         return value
-    module = types.ModuleType(value.__name__)
-    vars(module).update(vars(value), **changed)
-    return module
+    if isinstance(value, types.ModuleType):
+        members = {name: vars(value)[name] for name in used & vars(value).keys()}
+        new = {name: _swapped(old, swaps, used) for name, old in members.items() if callable(old)}
+        if all(new[name] is members[name] for name in new):
+            return value
+        module = types.ModuleType(value.__name__)
+        vars(module).update(vars(value), **new)
+        return module
+    if isinstance(value, types.FunctionType) and str(value.__module__).partition(".")[0] not in {*_LIBRARIES, _PACKAGE}:
+        return compiled_rule(value, swaps)
+    return next((new for old, new in swaps.items() if old is value), value)

@@ -55,8 +55,10 @@ def signals():
     return x, np.convolve(x, [0.5j, 1, -0.3])[:240] + 0.1 * v, dsp.Constraint([[1], [1j], [0.5], [2]], [0.7])
 
 
-def resumable_sweep(path):
-    build = functools.partial(flowgraphs.sysid, filters="cmcc,crls", noise=dsp.noise.Cauchy(0.1), scopes=False)
+def resumable_sweep(path, **options):
+    build = functools.partial(
+        flowgraphs.sysid, filters="cmcc,crls", noise=dsp.noise.Cauchy(0.1), scopes=False, **options
+    )
     return flowgraphs.sweep(
         build, {"step": [0.01, 0.02]}, runs=3, samples=20, workers=1, progress=False, checkpoint=path
     )
@@ -109,6 +111,7 @@ def write(folder):
         results[name] = np.r_[first, block(x[120:], d[120:]).y]
     np.savez_compressed(folder / "outputs.npz", **results)
     resumable_sweep(folder / "sweep.npz")
+    resumable_sweep(folder / "sweep_sensors.npz", impulses="sensors")
 
 
 if __name__ == "__main__":

@@ -96,7 +96,7 @@ def test_an_update_keeps_single_precision_and_meets_its_bound(taps):
     x, d, _ = problem(np.complex64, 3, 2)
     block = Momentum(taps, step=0.01 / taps, max_norm=0.01)
     y, _, w = in_graph(block, x, d, 50)
-    assert y.dtype == w.dtype == block.velocity.dtype == np.complex64 and block.velocity.shape == (2 * taps,)
+    assert y.dtype == w.dtype == np.complex64 and block.velocity.shape == (2 * taps,)
     assert np.linalg.norm(w, axis=1).max() <= 0.01 * (1 + 1e-5)
     free = Momentum(taps, step=0.01 / taps, inertia=0.0)
     np.testing.assert_allclose(free(x, d).y, blocks.CLMS(taps, step=0.01 / taps)(x, d).y, atol=1e-4)
@@ -138,6 +138,23 @@ def test_parameters_are_keywords_with_their_own_defaults_and_act_at_their_sample
     steps = iter([0.005] * 100 + [0.02] * 100)
     expected = equations.own_update(x, d, 7, lambda w, x, e: next(steps) * e * x)
     np.testing.assert_allclose(block(x, d).y, expected[0], atol=1e-9)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, complex])
+def test_a_rule_may_call_plain_functions_and_mix_types_in_a_dot_product(dtype):
+    def shares(w):
+        return np.abs(w) + 0.1
+
+    def change(w, x, e):
+        return 0.1 * np.conj(e) * x / (np.vdot(x, shares(w) * x).real + abs(np.dot(shares(w), x)))
+
+    class Mixed(blocks.AdaptiveFilter):
+        @staticmethod
+        def update(w, x, e):
+            w += change(w, x, e)
+
+    x, d, _ = problem(dtype)
+    np.testing.assert_allclose(Mixed(7)(x, d).y, equations.own_update(x, d, 7, change)[0], atol=1e-4)
 
 
 def test_a_parameter_may_be_an_array_text_or_a_whole_number_and_may_be_called_delta():
@@ -216,6 +233,10 @@ def uses_a_dictionary(error):
     return os.environ.get("GAIN", size)
 
 
+def turns_real_weights(w, x, e):
+    w += 1j * e * x
+
+
 def reads_past_the_end(w, x, e):
     w[len(x)] = e
 
@@ -225,8 +246,9 @@ def reads_past_the_end(w, x, e):
     [
         ("weighting", uses_a_dictionary, r"cannot compile its weighting at line \d+ of .*`return os.environ.get"),
         ("weighting", lambda error: 1j * error, "must return one real number"),
-        ("weighting", lambda error: -error, r"at sample 0: .*gave -\S+ for the error .* must not be negative"),
+        ("weighting", lambda error: -error, "at sample 0: .*gave a negative weight for the error 1"),
         ("update", lambda w, x, e: w + e * x, "must change w in place"),
+        ("update", turns_real_weights, r"at line \d+ of .*`w \+= 1j.*complex"),
         ("update", reads_past_the_end, r"raised IndexError at line \d+ of .*`w\[len\(x\)\] = e`"),
     ],
 )

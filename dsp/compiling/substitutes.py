@@ -1,4 +1,8 @@
-"""exp for weightings. The next sample waits for it, and the C library's takes twice as long."""
+"""What a filter's rule calls in place of three library functions.
+
+The next sample waits for exp, and the C library's takes twice as long as a table. Numba's dot products refuse a real
+vector beside a complex one.
+"""
 
 from __future__ import annotations
 
@@ -33,3 +37,30 @@ def _from_table(x: Any) -> Any:
 )
 def _compiled(x: Any) -> Any:
     return _from_table if x == types.float64 else exp
+
+
+def dot(a: Any, b: Any) -> Any:
+    return np.dot(a, b)
+
+
+def vdot(a: Any, b: Any) -> Any:
+    return np.vdot(a, b)
+
+
+def _product(a: Any, b: Any) -> Any:
+    if len(a) != len(b):
+        raise ValueError("the vectors differ in length")
+    total = 0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+def _are_vectors(*kinds: Any) -> bool:
+    return all(getattr(kind, "ndim", 0) == 1 for kind in kinds)
+
+
+overload(dot, strict=False)(lambda a, b: _product if _are_vectors(a, b) else dot)
+overload(vdot, strict=False)(lambda a, b: (lambda a, b: dot(b, np.conj(a))) if _are_vectors(a, b) else vdot)
+
+SUBSTITUTES = {math.exp: exp, np.exp: exp, np.dot: dot, np.vdot: vdot}
