@@ -104,7 +104,7 @@ class Checkpoint:
         if header["version"] != VERSION:
             raise self._refusal(f"has format version {header['version']}, and this corrflow reads version {VERSION}")
         for name, value in self._settings.items():
-            if (saved := header["settings"][name]) != value and not (name == "arguments" and _extends(saved, value)):
+            if (saved := header["settings"][name]) != value and not (name == "arguments" and _restored(saved) == value):
                 raise self._refusal(f"is of another sweep: it has {name} = {saved!s:.200}, not {value!s:.200}")
         finished = [
             self._unpack_point(f"point/{i}", entry, self._job.points[i], arrays)
@@ -181,12 +181,10 @@ def _arguments(function: Any) -> Any:
     return _plain([function.args, function.keywords]) if isinstance(function, functools.partial) else None
 
 
-def _extends(saved: Any, arguments: Any) -> bool:
-    """Whether they differ only by added keywords, as for an option of a later release. The first runs then decide."""
-    return all(
-        old == new or (new and (old or [[], {}])[0] == new[0] and (old or [[], {}])[1].items() <= new[1].items())
-        for old, new in zip(saved, arguments, strict=True)
-    )
+def _restored(saved: Any) -> Any:
+    """A file's arguments, with the keyword that gives the scenarios as they were in version 0.1."""
+    positions, keywords = saved[0] or ([], {})
+    return [[positions, {"repair": "False", **keywords}], saved[1]]
 
 
 def _plain(value: Any) -> Any:
