@@ -10,6 +10,7 @@ from .checks import Array
 from .jit import kernel
 
 _LOADING = 1e-9  # Of the mean power. Snapshots with no noise have a singular covariance.
+_GAUSSIAN_RATE = 1e-3  # Of errors that look like mild strikes, which Gaussian noise stays below.
 _SETTLED = 0.05  # The change of the distances, as a logarithm, at which an iteration stops.
 
 
@@ -37,9 +38,11 @@ class Mender:
         self._shape = tyler(sound, self._shape, fading * self._worth)
         precision = precision_of(self._shape)
         errors = np.abs(sound @ precision.T) ** 2 / precision.diagonal().real
-        scale = max(np.median(errors) / self._median, 1e-6 * np.median(distances(sound, precision)))
+        far = distances(sound, precision)
+        scale = max(np.median(errors) / self._median, 1e-6 * np.median(far))
         worst = errors.max(axis=1) / (scale * self._tail)
-        self._mild = fading * self._mild + np.count_nonzero((worst > 9) & (worst < 30)) / x.shape[1]
+        alone = far - errors.max(axis=1) < 1.5 * np.median(far)  # A faint wave raises the other errors too.
+        self._mild = fading * self._mild + np.count_nonzero(alone & (worst > 9) & (worst < 30)) / x.shape[1]
         self._worth = fading * self._worth + len(sound)
         self.precision = precision / scale
 
@@ -49,7 +52,8 @@ class Mender:
         if precision is None:
             precision, threshold = self._shape, math.inf
         if threshold is None:  # Where mild strikes are common, many more hide just above the noise.
-            threshold = math.sqrt(np.clip(math.log(self._worth / (self._mild + 1e-9)) - 2.7, 1.7, 8))
+            rate = max((self._mild - 0.5) / self._worth - _GAUSSIAN_RATE, 1e-12)
+            threshold = math.sqrt(np.clip(-math.log(rate) - 3, 1.7, 16))
         _mend(x, precision, self._tail * threshold**2, counts)
         return counts
 
@@ -127,7 +131,7 @@ def _mend(x: Array, precision: Array, limit: float, counts: Array) -> None:
                         row[m] = z[m]
                 if size <= limit:
                     break
-                spent += limit + math.log(size / limit)
+                spent += limit + 1.5 * math.log(size / limit)  # The tail of alpha-stable noise near α = 1.
             _set_aside(worst, u[worst], Q, z, aside)
         counts[0] += struck
         counts[1] += missing

@@ -42,9 +42,9 @@ class Subbands:
             gains = sound * (10 ** (levels / 20) if balance else 1.0)
             self.gains = gains / gains[sound].mean() if sound.any() else np.ones(len(gains))
 
-    def solve(self, steering: Array, freedom: Array) -> None:
-        """Minimise wᴴRw with wᴴa = 1 and ‖w − q‖ ≤ freedom·‖q‖."""
-        _solve(self.covariance, steering, self.gains, freedom, self._loading, self.weights)
+    def solve(self, steering: Array, freedom: Array, sizes: Array) -> None:
+        """Minimise wᴴRw with wᴴa = 1 and ‖w − q‖ ≤ freedom·‖q‖, where a is `steering` times the sensors' `sizes`."""
+        _solve(self.covariance, steering, self.gains * sizes, freedom, self._loading, self.weights)
 
     def combine(self, spectra: Array) -> Array:
         out = np.empty(spectra.shape[:2], spectra.dtype)

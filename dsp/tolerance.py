@@ -17,23 +17,45 @@ _SENSOR_ERROR = 0.03  # What calibration leaves of each sensor's gain and phase.
 _LEAST_FREEDOM = 0.3  # Enough to null the highest sidelobe of a uniform line, which is 0.22.
 
 
-def norm_bound(array: SensorArray, look: float, wavelength: float = 1.0, tolerance: float = 2.0) -> float:
+def norm_bound(
+    array: SensorArray,
+    look: float,
+    wavelength: float = 1.0,
+    tolerance: float = 2.0,
+    *,
+    elevation: float = 0.0,
+    range: float | None = None,
+    misfit: float = 0.0,
+) -> float:
     """The largest ‖w‖ at which a source `tolerance` degrees from the look direction loses at most 2 dB.
 
     It is meant for the `max_norm` of a filter under `Constraint.direction(array, look)`. Where the beam is too narrow
-    for that promise, it is the least norm that still nulls a sidelobe.
+    for that promise, it is the least norm that still nulls a sidelobe. `misfit` is the share of a wave's power that
+    errors of the sensors put outside its steering vector.
     """
-    return math.sqrt((1 + freedom(array, look, 1 / positive("wavelength", wavelength), tolerance) ** 2) / len(array))
+    waves, size = 1 / positive("wavelength", wavelength), array.steering(look, elevation=elevation, range=range)
+    return math.sqrt(1 + freedom(array, look, waves, tolerance, elevation, range, misfit) ** 2) / float(
+        np.linalg.norm(size)
+    )
 
 
-def freedom(array: SensorArray, look: float, waves: ArrayLike, tolerance: float) -> Array:
+def freedom(
+    array: SensorArray,
+    look: float,
+    waves: ArrayLike,
+    tolerance: float,
+    elevation: float = 0.0,
+    range: float | None = None,
+    misfit: float = 0.0,
+) -> Array:
     """The bound β on ‖w − q‖/‖q‖, at each number of waves a metre.
 
     A steering vector has a part c along the assumed one and a part s across it, so its gain is at least c − β·s.
     """
     tolerance = number("tolerance", tolerance, 0, 90)
-    errors = array.delays([look - tolerance, look + tolerance], 1) - array.delays([look], 1)
-    along = np.abs(np.exp(2j * np.pi * np.multiply.outer(waves, errors)).mean(axis=-2)).min(axis=-1)
+    paths = array.delays([look, look - tolerance, look + tolerance], 1, elevation=elevation, range=range)
+    along = np.abs(np.exp(2j * np.pi * np.multiply.outer(waves, paths[:, 1:] - paths[:, :1])).mean(axis=-2))
+    along = along.min(axis=-1) * math.sqrt(1 - number("misfit", misfit, 0, 1))
     return np.maximum((along - _KEPT_GAIN) / np.sqrt(1 - along**2 + _SENSOR_ERROR**2), _LEAST_FREEDOM)
 
 

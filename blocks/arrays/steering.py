@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ...dsp.arrays import SensorArray
@@ -16,15 +17,18 @@ __all__ = ["Combine", "Steer"]
 
 
 class Steer(Block):
-    """Put narrowband signals on an array, each channel arriving as a plane wave from its own direction.
+    """Put narrowband signals on an array, each channel arriving from its own direction.
 
     out = Σᵢ a(angles[i])·x[i]
 
+    A stream on the input `angles` moves the sources sample by sample. Where it is NaN, the setting holds.
+
     Args:
         array: a `dsp.SensorArray`.
+        elevation, range: as in `SensorArray.steering`; one for all signals, or one for each.
 
     Ports:
-        x: any type, a channel for each angle -> out: complex, a channel for each sensor
+        x: any type, a channel for each angle; angles: real, as many, or open -> out: complex, one channel a sensor
 
     Example:
         >>> np.angle(Steer(dsp.SensorArray.linear(3), 30)([1]), deg=True).round()
@@ -34,9 +38,17 @@ class Steer(Block):
     angles: Parameter[Any] = Parameter((0.0,), "Each signal's direction from broadside.", unit="deg", span=(-90, 90))
     wavelength = Parameter(1.0, "The carrier's wavelength.", above=0, unit="m", log=True, span=(0.01, 100))
 
-    def __init__(self, array: SensorArray, angles: ArrayLike, wavelength: float = 1.0) -> None:
+    def __init__(
+        self,
+        array: SensorArray,
+        angles: ArrayLike = 0.0,
+        wavelength: float = 1.0,
+        *,
+        elevation: ArrayLike = 0.0,
+        range: ArrayLike | None = None,
+    ) -> None:
         self.array = array if isinstance(array, SensorArray) else SensorArray(array)
-        self.angles, self.wavelength = angles, wavelength
+        self.angles, self.wavelength, self.elevation, self.range = angles, wavelength, elevation, range
 
     def check(self, name: str, value: Any) -> Any:
         if name == "angles":
@@ -44,17 +56,27 @@ class Steer(Block):
             match_channels(name, len(value), first_input(self))
         return value
 
-    def setup(self, x: Stream) -> Stream:
-        match_channels("angles", len(self.angles), x)
+    def setup(self, x: Stream, angles: Stream | None = None) -> Stream:
+        if angles is None or len(self.angles) > 1:
+            match_channels("angles", len(self.angles), x)
+        if angles is not None and (angles.is_complex or angles.width != x.width):
+            raise ValueError(f"the stream of angles must be real, with a channel for each of the {x.width} signals")
         self._dtype = x.dtype
         self.changed("angles")
         return Stream(x.complex_dtype, len(self.array))
 
     def changed(self, name: str) -> None:
-        self._mixer = Mixer(self.array.steering(self.angles, self.wavelength).T, self._dtype)
+        self._mixer = Mixer(self._steering(self.angles).T, self._dtype)
 
-    def work(self, x: Frame) -> Frame:
-        return self._mixer(x)
+    def work(self, x: Frame, angles: Frame | None = None) -> Frame:
+        if angles is None:
+            return self._mixer(x)
+        x, angles = x.reshape(len(x), -1), angles.reshape(len(x), -1)
+        a = self._steering(np.where(np.isfinite(angles), angles, self.angles))
+        return np.einsum("mni,ni->nm", a, x).astype(self.output_streams[0].dtype, order="C")
+
+    def _steering(self, angles: ArrayLike) -> Frame:
+        return self.array.steering(angles, self.wavelength, elevation=self.elevation, range=self.range)
 
 
 class Combine(Block):

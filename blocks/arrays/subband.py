@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...dsp.arrays import SensorArray
-from ...dsp.checks import number, positive, vector
+from ...dsp.checks import positive, vector
 from ...dsp.directions import SPEED_OF_SOUND
 from ...dsp.subband import Subbands
 from ...dsp.tolerance import freedom
@@ -32,7 +32,7 @@ class SubbandBeamformer(Block):
         array: the `dsp.SensorArray`.
         frequencies: of the bins, in Hz, such as `np.fft.rfftfreq(size, 1 / rate)`.
         speed: of the waves, in metres a second.
-        carrier: the frequency in Hz that was shifted to zero, for IQ.
+        elevation, range: of the source, as in `SensorArray.steering`. With a range, the gains are not balanced.
         lookahead: spectra that are learned from before they come out. It is the block's latency, and a new setting
             applies to the spectra that are still held.
 
@@ -51,6 +51,7 @@ class SubbandBeamformer(Block):
     look = Parameter(0.0, "The direction to keep.", minimum=-360, maximum=360, unit="deg", span=(-180, 180))
     tolerance = Parameter(2.0, "The steering error to allow for.", minimum=0, maximum=90, unit="deg", span=(0, 20))
     memory = Parameter(96.0, "How long the past counts.", minimum=1, unit="spectra", log=True, span=(10, 1000))
+    carrier = Parameter(0.0, "The frequency that was shifted to zero, for IQ.", minimum=0, unit="Hz")
     balance = Parameter(True, "Correct the sensors' gains from their levels.")
     delay = Parameter(0.0, "Time the output this much later than the origin.", unit="s", span=(-0.01, 0.01))
 
@@ -67,9 +68,12 @@ class SubbandBeamformer(Block):
         lookahead: int = 32,
         balance: bool = True,
         delay: float = 0.0,
+        elevation: float = 0.0,
+        range: float | None = None,
     ) -> None:
         self.array, self.frequencies = array, vector("frequencies", frequencies, real=True)
-        self.speed, self.carrier = positive("speed", speed), number("carrier", carrier, 0)
+        self.speed, self.carrier = positive("speed", speed), carrier
+        self.elevation, self.range = elevation, range
         self.lookahead = whole("lookahead", lookahead, maximum=4096)
         self.look, self.tolerance, self.memory, self.balance, self.delay = look, tolerance, memory, balance, delay
         self._skipped, self._left_out = 0, np.zeros(len(array), int)
@@ -81,8 +85,7 @@ class SubbandBeamformer(Block):
 
     def setup(self, x: Stream) -> Stream:
         bins, sensors = len(self.frequencies), len(self.array)
-        if not x.is_complex or x.width != bins * sensors:
-            raise ValueError(f"it needs the STFT of {sensors} sensors in {bins} bins: {bins * sensors} complex values")
+        check_spectra(x, bins, sensors)
         self._bands = Subbands(self.frequencies, sensors)
         self._held = np.zeros((0, bins, sensors), x.dtype)
         self._skipped, self._left_out = 0, np.zeros(sensors, int)
@@ -91,10 +94,11 @@ class SubbandBeamformer(Block):
 
     def changed(self, name: str) -> None:
         on_air = self.carrier + self.frequencies
-        cycles = np.outer(on_air, self.array.delays(self.look, self.speed)) - self.delay * self.frequencies[:, None]
-        self._steering = np.exp(-2j * np.pi * cycles)
-        self._freedom = freedom(self.array, self.look, on_air / self.speed, self.tolerance)
-        self._bands.solve(self._steering, self._freedom)
+        late = self.array.delays(self.look, self.speed, elevation=self.elevation, range=self.range)
+        self._steering = np.exp(-2j * np.pi * (np.outer(on_air, late) - self.delay * self.frequencies[:, None]))
+        self._sizes = np.abs(self.array.steering(self.look, elevation=self.elevation, range=self.range))
+        self._freedom = freedom(self.array, self.look, on_air / self.speed, self.tolerance, self.elevation, self.range)
+        self._bands.solve(self._steering, self._freedom, self._sizes)
 
     def work(self, x: Frame) -> Frame | None:
         bands, first = self._bands, len(self._held)
@@ -103,8 +107,8 @@ class SubbandBeamformer(Block):
         for start in range(first, len(spectra), self.multiple):
             fresh = spectra[start : start + self.multiple]
             self._skipped += bands.learn(fresh, math.exp(-1 / self.memory))
-            bands.measure_gains(self.balance)
-            bands.solve(self._steering, self._freedom)
+            bands.measure_gains(self.balance and self.range is None)
+            bands.solve(self._steering, self._freedom, self._sizes)
             self._left_out += len(fresh) * (bands.gains == 0)
             if (ready := start + len(fresh) - self.lookahead) > done:
                 parts.append(bands.combine(spectra[done:ready]))
@@ -121,3 +125,8 @@ class SubbandBeamformer(Block):
         faulty = np.flatnonzero(self._left_out > min(self.memory, self.position / 2))
         counts = {"skipped": self._skipped, "left_out": {int(m): self._left_out[m] / self.position for m in faulty}}
         return {key: value for key, value in counts.items() if value}
+
+
+def check_spectra(x: Stream, bins: int, sensors: int) -> None:
+    if not x.is_complex or x.width != bins * sensors:
+        raise ValueError(f"it needs the STFT of {sensors} sensors in {bins} bins: {bins * sensors} complex values")

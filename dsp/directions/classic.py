@@ -6,11 +6,11 @@ import numpy as np
 
 from ..checks import Array, count
 from . import shares
+from .bins import Bins
 from .field import Field, vertex
 from .findings import Direction
 from .fitting import Fit, Subspaces
 from .narrowband import rank
-from .statistics import Bins
 
 _PROMINENCE = 0.03  # Of the spectrum's range, for a peak to be considered.
 
@@ -64,7 +64,7 @@ def wideband_sources(
     places = field.places(angles[0] + found[order] * (angles[1] - angles[0]))
     # The height of a peak says little of a source's power, and it may be only another source's sidelobe.
     pure = shares.pure_shares(bins, field, places)
-    share = np.maximum(shares.shares(bins, field, places), pure)
+    share = np.maximum(shares.shares(bins, field, places)[:-1], pure)
     sure = clear[order] & ((share >= shares.LEAST_SHARE * share.max()) | (pure >= shares.LEAST_PURE))
     errors, best = shares.uncertainties(bins, field, places), np.argsort(-share, kind="stable")
     found = [Direction.at(places[i], share[i] / share.max(), errors[i]) for i in best if sources or sure[i]]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from ..arrays import SensorArray
 from ..checks import Array, count, positive
-from . import sensors
+from . import responses
 from .field import Field
 from .findings import Direction, Findings
 from .narrowband import Narrowband
 from .search import Search, resolution
-from .tracks import Tracker
+from .tracks import Linker
 from .wideband import Wideband, limits
 
 METHODS = ("auto", "capon", "music", "srp-phat")
@@ -33,6 +34,7 @@ class DirectionFinder:
         rate: samples a second of a real, wideband stream.
         speed: of its waves, in metres a second.
         wavelength: in metres, for a complex, narrowband stream; then the rate is not needed.
+        tunings: for a receiver that is retuned, pairs of a sample's index and the wavelength from there on.
         band: the lowest and the highest frequency to use, in Hz.
         memory: about how many of the newest samples count; None keeps them all.
         sector: the first and the last angle at which sources can lie. It decides between grating lobes.
@@ -52,6 +54,7 @@ class DirectionFinder:
         wavelength: float | None = None,
         band: tuple[float, float] | None = None,
         memory: float | None = None,
+        tunings: Sequence[tuple[int, float]] = (),
         sector: tuple[float, float] | None = None,
         elevation: float | str = 0.0,
         range: float | str | None = None,
@@ -62,6 +65,8 @@ class DirectionFinder:
         self.memory = None if memory is None else positive("memory", memory)
         self.field = field = Field(array, sector, elevation, range)
         self._stream: Narrowband | Wideband
+        self._tunings = sorted((count("a tuning's sample", at, 0), positive("wavelength", to)) for at, to in tunings)
+        self._position = 0
         limits(band)
         if wavelength is not None:
             self._stream = Narrowband(len(array), positive("wavelength", wavelength))
@@ -85,16 +90,21 @@ class DirectionFinder:
             raise ValueError(f"the array has {width} sensors, but the samples have the shape {samples.shape}")
         if np.iscomplexobj(samples) != self.narrowband:
             raise ValueError("complex samples need a wavelength, and real ones a rate and no wavelength")
-        stream = copy.copy(self._stream)
+        stream, start = copy.copy(self._stream), self._position
+        self._position += len(samples)
+        while isinstance(stream, Narrowband) and self._tunings and self._tunings[0][0] < self._position:
+            (at, wavelength), *self._tunings = self._tunings
+            stream.add(samples[: at - start], self.memory)
+            samples, start, stream = samples[at - start :], at, stream.retuned(wavelength, self.memory)
         stream.add(samples, self.memory)
         self._stream = stream
 
-    def retune(self, wavelength: float) -> None:
-        """The complex samples that follow have another wavelength."""
-        if not isinstance(self._stream, Narrowband):
-            raise ValueError("only a complex stream has a wavelength")
-        self._stream = self._stream.finished(self.memory)
-        self._stream.wave = 1 / positive("wavelength", wavelength)
+    def emptied(self) -> DirectionFinder:
+        """A finder at the same point of the stream that has heard nothing."""
+        twin = copy.copy(self)
+        twin._stream = self._stream.finished(self.memory)
+        twin._stream.forget()
+        return twin
 
     def findings(self, method: str = "auto", sources: int | None = None) -> Findings:
         """The directions and their spectrum, with what is doubtful about them. See `directions`."""
@@ -124,14 +134,14 @@ class DirectionFinder:
         return self._search().run(method, None if sources is None else count("sources", sources), spectrum).directions
 
     def glance(self) -> tuple[float, list[Direction]]:
-        """For a tracker: the middle of the samples that count, and their directions by a search with no checks."""
+        """For tracking: the middle of the samples that count, and their directions by a search with no checks."""
         search = self._search()
         parts = search.stream.history.stretches
         return (parts[0].start + parts[-1].end - 1) / 2 if parts else 0.0, search.glance()
 
-    def tracker(self, points: int | None = None) -> Tracker:
-        """A tracker that suits the array's resolution."""
-        return Tracker(resolution(self._stream, self.field), points)
+    def linker(self, points: int | None = None) -> Linker:
+        """A linker of tracks that suits the array's resolution."""
+        return Linker(resolution(self._stream, self.field), points)
 
     def hears_a_source(self) -> bool:
         """Whether the sensors have more in common than independent noise would have by chance."""
@@ -140,7 +150,7 @@ class DirectionFinder:
     def polarities(self) -> Array:
         """For each sensor of a real stream 1, or -1 if it is wired the other way round from most, or 0 if unknown."""
         wide = self._search().wide
-        return sensors.polarities(wide.steady.only(wide.clear), self.field) if wide else np.zeros(len(self.array))
+        return responses.polarities(wide.steady.only(wide.clear), self.field) if wide else np.zeros(len(self.array))
 
     def responses(self, angle: float) -> tuple[Array, float]:
         """The sensors' complex gains, if all that was heard is one source at this angle; and how far that is so.
@@ -151,11 +161,11 @@ class DirectionFinder:
         if not search.heard or len(search.bins.sensors) < len(self.array):
             raise ValueError("no source can be heard in it" if not search.heard else "a sensor is dead in it")
         if not (search.wide and isinstance(stream := search.stream, Wideband)):
-            gains, share = sensors.narrowband_responses(search.bins, self.field, place)
+            gains, share = responses.narrowband_responses(search.bins, self.field, place)
             return gains[None], share
         waves = np.arange(stream.size // 2 + 1) * stream.step
         bins = search.wide.steady
-        phases, share = sensors.wideband_phases(bins, self.field, place, waves)
+        phases, share = responses.wideband_phases(bins, self.field, place, waves)
         gains = np.sqrt(search.wide.levels) / np.abs(self.field.steering(place[None], 1, bins.sensors)[:, 0])
         return gains / np.exp(np.log(gains).mean()) * np.exp(1j * phases), share
 

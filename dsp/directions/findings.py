@@ -67,6 +67,8 @@ class Findings:
         sure: how many sources stand out by themselves, whatever number was asked for.
         misfit: the share of the clearest waves that the array's model does not explain, beyond chance.
         missing: "elevation" or "range", if the sources fit the model only when that is searched too.
+        coherent: whether some directions are paths of one signal.
+        reverberation: the power of diffuse sound over that of the sources' direct sound.
         sweeps: the first and the last angle of each source that moved.
         outside: the angles of sources that lie outside the sector.
     """
@@ -76,11 +78,13 @@ class Findings:
     sure: int = 0
     misfit: float = 0.0
     missing: str = ""
+    coherent: bool = False
+    reverberation: float = 0.0
     sweeps: list[tuple[float, float]] = field(default_factory=list)
     outside: list[float] = field(default_factory=list)
 
-    def doubts(self, asked: int | None = None) -> list[str]:
-        """What the user should be told, given the number of sources that was asked for."""
+    def model_doubts(self) -> list[str]:
+        """Why a beam that is steered by the array's model may fail."""
         notes, listed = [], len(self.directions)
         if self.missing:
             what = "out of the x-y plane" if self.missing == "elevation" else "too near to give plane waves"
@@ -92,13 +96,18 @@ class Findings:
                 "source; check the positions, their order and the wavelength, and if the sensors' gains and phases "
                 "are unknown pass --calibrate FILE"
             )
+        return notes
+
+    def doubts(self, asked: int | None = None) -> list[str]:
+        """All that the user should be told, given the number of sources that was asked for."""
+        notes, listed = self.model_doubts(), len(self.directions)
         if asked and listed and not self.sure and not notes:
             notes.append("no source stands out from the noise; its directions may be chance")
         elif asked and min(self.sure, listed) < asked:
             sure = min(self.sure, listed)
             rest = f"; the last {listed - sure} listed may be chance or echoes" if listed > sure else ""
             notes.append(f"--sources {asked} cannot be met: only {sure} can be told apart{rest}")
-        for found in self.directions:
+        for found in self.directions[: self.sure]:
             if found.aliases:
                 notes.append(
                     f"the array cannot tell {found.angle:.1f}° from {_listed(found.aliases)} (grating lobes); "

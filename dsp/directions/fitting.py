@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Array
+from .bins import Bins
 from .field import EXTRAS, Field
 from .findings import DOUBTFUL, HOPELESS, Direction, Findings
 from .narrowband import powers, rank
-from .statistics import Bins
 
 _MODEL_ERROR = 1e-3  # The misfit that any real array has; no eigenvector is trusted further.
 _LUCK = 1e-3  # That errors of the sensors fit a richer model as well as it was fitted.
@@ -181,6 +181,7 @@ def search(bins: Bins, field: Field, angles: Array, sources: int | None, heard: 
             fit = spaces.refined(fit.places[sound], fit.free)
         findings.misfit = max(spaces.unexplained(fit.places), float(misfits.min() - noise)) if heard else 0
         heard = heard and bool(sound.any())
+    findings.coherent = len(fit.places) > spaces.rank
     findings.sure = len(fit.places) if heard else 0
     found = spaces.directions(fit) if heard or sources else []
     if sources and (count := min(sources, spaces.sensors - 1)) > len(found):

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..checks import Array
 from ..scatter import Mender, distances
+from .bins import Bins, live_sensors
 from .history import History
-from .statistics import Bins, live_sensors
 
 _LONGEST_BATCH = 4096
 _MOST_STRETCHES = 48
@@ -48,8 +48,16 @@ class Narrowband:
 
     def __init__(self, sensors: int, wavelength: float) -> None:
         self.wave, self.shortest = 1 / wavelength, max(64, 4 * sensors)
-        self.history: History[Sums] = History(self.shortest, _MOST_STRETCHES)
+        self.forget()
         self._mender, self._held, self._done = Mender(sensors, True), np.zeros((0, sensors), complex), 0
+
+    def retuned(self, wavelength: float, memory: float | None) -> Self:
+        fresh = self.finished(memory)
+        fresh.wave, fresh._mender = 1 / wavelength, Mender(self._held.shape[1], True)
+        return fresh
+
+    def forget(self) -> None:
+        self.history: History[Sums] = History(self.shortest, _MOST_STRETCHES)
 
     def add(self, x: Array, memory: float | None) -> None:
         samples = np.concatenate([self._held, x])

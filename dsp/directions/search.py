@@ -9,11 +9,11 @@ import numpy as np
 
 from ..checks import Array
 from . import classic, fitting, voting
+from .bins import Bins, hears_a_source
 from .field import Field, turn
 from .findings import HOPELESS, Direction, Findings
 from .narrowband import Narrowband, rank
-from .statistics import Bins, hears_a_source
-from .tracks import Tracker
+from .tracks import Linker
 from .wideband import Covariances, Wideband, telling
 
 
@@ -39,7 +39,7 @@ class Search:
             voting.judge(findings, self.wide, self.field)
         if method == "auto" and self.heard and not sources:
             self._join_moving(findings)
-        if not self.heard or (findings.misfit > (0.5 if self.wide else HOPELESS) and not findings.missing):
+        if not self.heard or (method == "auto" and findings.misfit > (0.5 if self.wide else HOPELESS)):
             findings.sure = 0
         self._place_in_sector(findings, sources)
         return findings
@@ -67,7 +67,8 @@ class Search:
         if self.wide:
             return Findings(power, *classic.wideband_sources(power, self.bins, *place, sources))
         found, sure = classic.narrowband_sources(power, self.bins, *place, sources, sharp=method != "srp-phat")
-        return Findings(power, found, sure)
+        places = np.array([one.place for one in found])
+        return Findings(power, found, sure, fitting.Subspaces(self.bins, self.field).unexplained(places) * self.heard)
 
     def _place_in_sector(self, findings: Findings, sources: int | None) -> None:
         """Choose among grating lobes, and keep the directions that are wanted."""
@@ -93,10 +94,10 @@ class Search:
         """A source that moves looks like several. The directions that one track passes through give way to it."""
         if len(self.stream.history.stretches) < 4 or not self._may_move(findings):
             return
-        tracker = Tracker(resolution(self.stream, self.field))
+        linker = Linker(resolution(self.stream, self.field))
         for start, end, sums in self.stream.history.stretches:
-            tracker.add((start + end) / 2, self._in_stretch(sums))
-        trails, listed = tracker.main_trails(), findings.directions[: findings.sure]
+            linker.add((start + end) / 2, self._in_stretch(sums))
+        trails, listed = linker.main_trails(), findings.directions[: findings.sure]
         for trail in trails:
             path, margin = np.array(trail.angles), resolution(self.stream, self.field)
             passed = [found for found in listed if np.abs(turn(path - found.angle)).min() < margin]

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..checks import Array
+from .bins import Bins
 from .field import Field, vertex
-from .statistics import Bins
 
 LEAST_SHARE = 0.2  # Of the strongest source's, for another to count.
 LEAST_PURE = 0.03  # Of all bins' weight, in pure bins, for a source to count whatever its share.
@@ -21,13 +21,13 @@ def fits(bins: Bins, field: Field, places: Array) -> Array:
 
 
 def shares(bins: Bins, field: Field, places: Array) -> Array:
-    """The powers of the places that fit all bins best, beside diffuse sound and the sensors' own noise."""
+    """The powers of the places, and last that of diffuse sound, that fit all bins best beside the sensors' noise."""
     from scipy.optimize import nnls
 
     gram = np.einsum("k,kij->ij", bins.weights / bins.weights.max(), _products(bins, field, places))
     values, vectors = np.linalg.eigh(gram)
     small = (vectors * np.sqrt(np.abs(values))).T  # It has the same least squares as all bins and pairs have.
-    return np.maximum(nnls(small[:, :-1], small[:, -1])[0][:-1], 1e-6)
+    return np.maximum(nnls(small[:, :-1], small[:, -1])[0], 1e-6)
 
 
 def echo_shifts(bins: Bins, field: Field, places: Array, steps: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from .findings import Direction
 
 _GATE = 8.0  # Degrees between where a track is expected and a direction that may continue it.
 _RECENT = 8  # Points from which a track's speed is taken.
+_MOST_TRAILS = 64
 _CONFIRMED = 3  # Points, for a track to be more than chance.
 
 
@@ -49,7 +51,7 @@ class Trail:
         self.count, self.power, self.newest = self.count + 1, self.power + 10 ** (found.level / 10), found
 
 
-class Tracker:
+class Linker:
     """Takes the directions of one stretch after another.
 
     Args:
@@ -61,11 +63,20 @@ class Tracker:
         self.trails: list[Trail] = []
         self._resolution, self._points, self._times = resolution, points, [-np.inf] * 2 * _CONFIRMED
 
+    def __copy__(self) -> Linker:
+        twin = Linker(self._resolution, self._points)
+        twin.trails, twin._times = [copy.copy(trail) for trail in self.trails], self._times
+        for trail in twin.trails:
+            trail.samples, trail.angles = list(trail.samples), list(trail.angles)
+        return twin
+
     def add(self, sample: float, directions: Sequence[Direction]) -> None:
         from scipy.optimize import linear_sum_assignment
 
         self._times = [*self._times[1:], sample]
         self.trails = [trail for trail in self.trails if trail.confirmed or trail.samples[-1] >= self._times[0]]
+        if len(self.trails) > _MOST_TRAILS:
+            self.trails.remove(min(self.trails, key=lambda trail: trail.count))
         expected = np.array([trail.expected(sample) for trail in self.trails])
         active = np.array([trail.confirmed and trail.samples[-1] >= self._times[0] for trail in self.trails], bool)
         found = self._merged(directions)

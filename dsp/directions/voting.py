@@ -12,9 +12,9 @@ import numpy as np
 
 from ..checks import Array
 from . import classic, shares
+from .bins import Bins
 from .field import EXTRAS, Field, turn
 from .findings import Direction, Findings
-from .statistics import Bins
 from .wideband import Covariances, Votes, telling
 
 _LEAST_PROMINENCE = 0.045  # Of the highest peak of the votes, for another to be clear.
@@ -84,7 +84,7 @@ def search(
     places = field.places(counted.angles[: max(clear, sources or 0)])
     places = np.array([_beyond_angle(fresh, field, place) for place in places])
     share, won, errors = np.zeros(len(places)), counted.won[: len(places)], counted.widths[: len(places)] / 3
-    share[:clear] = shares.shares(fresh, field, places[:clear])
+    share[:clear] = shares.shares(fresh, field, places[:clear])[:-1]
     sure = share >= np.where(won >= _LEAST_WON, 0.4, 1.2) * shares.LEAST_SHARE * share.max()
     broad = errors[sure] > _BROAD / 3
     if broad.any() and len(field.array) > 4 and sure.sum() < 5 and not places[:, 1].any():
@@ -92,7 +92,7 @@ def search(
         places[sure, 0] += broad * shares.echo_shifts(heard.onsets, field, places[sure], 2.5 * errors[sure]) / 2
         places = field.folded(places)
     if len(places) > clear:
-        share[clear:] = shares.shares(fresh, field, places)[clear:]
+        share[clear:] = shares.shares(fresh, field, places)[clear:-1]
     if len(more := _tone_places(heard.steady.only(tones), field, places)):
         places, errors = np.vstack([places, more]), np.append(errors, shares.uncertainties(steady, field, more))
         share, sure = np.pad(share, (0, len(more)), constant_values=1e-6), np.pad(sure, (0, len(more)))
@@ -100,11 +100,15 @@ def search(
     share, sure = np.maximum(share, pure), sure | (pure >= shares.LEAST_PURE)
     order = np.lexsort((-share, ~sure))
     found = [Direction.at(places[i], share[i] / share[order[0]], errors[i]) for i in order if sources or sure[i]]
-    return Findings(np.maximum(np.interp(angles, cells, counted.curve), 1e-3), found, int(sure.sum()))
+    curve = np.interp(angles, cells, counted.curve)
+    return Findings(np.maximum(curve / curve.max(), 1e-3), found, int(sure.sum()))
 
 
 def judge(findings: Findings, heard: Covariances, field: Field) -> None:
-    """Set the misfit, and what is missing from the model, from the clearest bins that the array resolves."""
+    """Set the reverberation; and from the clearest bins, the misfit and what is missing from the model."""
+    places = np.array([found.place for found in findings.directions[: findings.sure]]).reshape(-1, 3)
+    *direct, diffuse = shares.shares(telling(heard.steady, 128), field, places)
+    findings.reverberation = float(diffuse / (sum(direct) or np.inf))
     bins = heard.onsets if heard.onsets.weights.sum() > 0.3 * heard.steady.weights.sum() else heard.steady
     size = bins.waves * field.aperture
     bins = telling(bins.only((size > 0.5) & (size < 5) & (bins.snapshots > 3)), 24)
@@ -118,7 +122,6 @@ def judge(findings: Findings, heard: Covariances, field: Field) -> None:
         a = field.phasors(places, bins.waves, bins.sensors)
         return np.abs(vectors[:, None, :, -1].conj().astype(np.complex64) @ a)[:, 0] ** 2 / len(bins.sensors)
 
-    places = np.array([found.place for found in findings.directions[: findings.sure]])
     misfit = float(1 - weights @ fits(places).max(axis=1))
     # Where no single wave fills a bin, its eigenvector is a mixture, and need not fit any place.
     mixed = float(1 - weights @ values[:, -1] / len(bins.sensors))

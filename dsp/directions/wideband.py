@@ -12,9 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..checks import Array, number
 from . import onsets
+from .bins import Bins, live_sensors
 from .field import Field
 from .history import History
-from .statistics import Bins, live_sensors
 
 MOST_BINS = 256  # The most telling ones; more add time and no accuracy.
 _FRAMES = 16  # In the shortest stretch.
@@ -72,10 +72,13 @@ class Wideband:
         a = field.phasors(places, np.array([self.waves[0], self.step]), np.arange(len(field.array)))
         self._start, self._turn = np.stack([a.real, a.imag], axis=2)
         self._window = np.hanning(self.size + 1)[:-1]
-        self.history: History[Votes] = History(2 * self.shortest, 48)
-        self._sums: History[Sums] = History(self.shortest, 1)
+        self.forget()
         self._held, self._done = np.zeros((0, len(field.array))), 0
         self._past: Array | None = None
+
+    def forget(self) -> None:
+        self.history: History[Votes] = History(2 * self.shortest, 48)
+        self._sums: History[Sums] = History(self.shortest, 1)
 
     def add(self, x: Array, memory: float | None) -> None:
         start, overlap = 0, self.size // 2

@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ....blocks import Cast, FileSource, Head, Select, Stack, VectorSink, VectorSource
+from ....blocks import ISTFT, STFT, Cast, FileSource, Head, Select, Stack, VectorSink, VectorSource
 from ....dsp import SensorArray
-from ....dsp.checks import positive
+from ....dsp.checks import number, positive
 from ....dsp.directions import SPEED_OF_SOUND, DirectionFinder
 from ....dsp.tolerance import spacings
-from ....formats.sigmf_reader import CAPTURE
 from ....runtime import Block, Flowgraph, Frame, Source, Stream
 from .positions import MOST_SENSORS, Positions, array_of, file_of
 
@@ -23,6 +22,7 @@ Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Frame
 
 SPEED_OF_LIGHT = 299_792_458.0
 _LONGEST_CROSSING = 4096  # Samples. The STFT must be many times longer.
+_UNITS = "positions are in metres, so if these are centimetres or millimetres, divide them by 100 or 1000"
 _DEAD = 0.1  # Of the typical sensor's amplitude.
 _CHUNK = 2**15
 _POLARITY_SEARCH = 2**21  # Samples.
@@ -38,14 +38,15 @@ class _Centre(Block):
         return x - self._offsets
 
 
-class _Invert(Block):
-    """Turns round the channels that were wired the wrong way."""
+class _Scale(Block):
+    """Corrects each channel: its polarity, or its gain and phase."""
 
-    def __init__(self, which: Frame) -> None:
-        self._which = which
+    def __init__(self, factors: Frame) -> None:
+        self._factors = factors
 
     def work(self, x: Frame) -> Frame:
-        return np.where(self._which, -x, x)
+        with np.errstate(invalid="ignore"):
+            return x * self._factors.astype(x.dtype)
 
 
 class ArrayRecording:
@@ -58,8 +59,10 @@ class ArrayRecording:
         files: one file with a channel for each sensor, a file for each sensor, or an array of shape (n, sensors).
         positions: in metres: a `dsp.SensorArray`, numbers, a table's path, or text as `--positions` takes it.
         speed: of the waves, in metres a second; by default that of sound for real samples, and of light for IQ.
-        wavelength, carrier: in metres or in Hz. IQ needs one of them, unless a SigMF file gives the carrier.
+        wavelength, carrier: in metres or in Hz. IQ needs one of them, unless the file gives its centre frequency.
         rate: samples a second, in place of the files'.
+        calibrate: a recording of one source by the same array, from which the sensors' gains and phases are corrected:
+            a path or an array, or a pair of that and the source's angle, which is otherwise 0.
         reading: more options of `blocks.FileSource`, such as `columns`.
 
     Attributes:
@@ -69,7 +72,10 @@ class ArrayRecording:
         paths: every file that is read.
         rate, length, dtype: of the samples.
         speed, wavelength, carrier: of the waves; the last two are None for real samples.
+        tunings: for each retune inside the recording, its first sample and the wavelength from there on.
     """
+
+    _judges_wiring = True
 
     def __init__(
         self,
@@ -80,6 +86,7 @@ class ArrayRecording:
         wavelength: float | None = None,
         carrier: float | None = None,
         rate: float | None = None,
+        calibrate: Files | tuple[Files, float] | None = None,
         **reading: Any,
     ) -> None:
         self.array = array_of(positions)
@@ -102,20 +109,38 @@ class ArrayRecording:
         self.array = SensorArray(self.array.positions[self.live])
         self._offsets: Frame | None = None
         self.inverted: list[int] = []
+        self._gains: Frame | None = None
         if self.wavelength is None:
             start = np.nan_to_num(self.head(_CHUNK), posinf=0, neginf=0)
             middle = np.median(start, axis=0)
             if (np.abs(middle) > 0.5 * np.median(np.abs(start - middle), axis=0)).any():
                 self._offsets = middle
-            self.inverted = self._find_inverted()
+            if calibrate is None and self._judges_wiring:
+                self.inverted = self._find_inverted()
+        if self._judges_wiring:
+            self._doubt_units()
+        if calibrate is not None:
+            self._calibrate(calibrate, positions, rate=rate, **reading)
 
     @property
     def crossing(self) -> float:
         """The most samples that a wave takes from one sensor to another; 0 if there is no rate."""
         return spacings(self.array)[1] / self.speed * (self.rate or 0)
 
-    def feed(self, graph: Flowgraph) -> Block:
-        """Put sources of its own into a graph, and return the block that gives the live sensors' samples."""
+    @property
+    def waves(self) -> dict[str, Any]:
+        """The keywords that describe its waves to a direction finder."""
+        return {"speed": self.speed, "wavelength": self.wavelength, "tunings": self.tunings}
+
+    def wavelength_at(self, sample: int) -> float:
+        """Of IQ."""
+        return next((to for at, to in reversed(self.tunings) if at <= sample), self.wavelength or 0.0)
+
+    def feed(self, graph: Flowgraph, repair: Block | None = None) -> Block:
+        """Put sources of its own into a graph, and return the block that gives the live sensors' samples.
+
+        A block to `repair` them comes before the calibration, which would smear an impulse.
+        """
         sources = self._fresh_sources()
         last: Block = sources[0]
         if len(sources) > 1:
@@ -127,7 +152,13 @@ class ArrayRecording:
         if self._offsets is not None:
             graph.connect(last, last := _Centre(self._offsets).named("offsets"))
         if self.inverted:
-            graph.connect(last, last := _Invert(np.isin(self.live, self.inverted)).named("polarity"))
+            graph.connect(last, last := _Scale(1 - 2 * np.isin(self.live, self.inverted)).named("polarity"))
+        if repair is not None:
+            graph.connect(last, last := repair)
+        if self._gains is not None:
+            size, correct = 2 * len(self._gains) - 2, _Scale(1 / self._gains.ravel()).named("calibration")
+            graph.connect(last, *(chain := [STFT(size), correct, ISTFT(size)] if size else [correct]))
+            last = chain[-1]
         return last
 
     def head(self, samples: int) -> Frame:
@@ -135,6 +166,27 @@ class ArrayRecording:
         graph, sink = Flowgraph(), VectorSink()
         graph.connect(self.feed(graph), Head(samples), sink).run()
         return sink.data
+
+    def _calibrate(self, pilot: Any, positions: Positions, **reading: Any) -> None:
+        files, angle = pilot if isinstance(pilot, tuple) and isinstance(pilot[-1], int | float) else (pilot, 0.0)
+        if isinstance(files, np.ndarray):
+            reading = {"rate": self.rate}
+        heard = _Pilot(files, positions, self, **reading)
+        if not set(self.live) <= set(heard.live):
+            raise ValueError(f"{heard.name}: sensor {min(set(self.live) - set(heard.live))} is dead in this pilot")
+        if self.wavelength is None and heard.rate != self.rate:
+            raise ValueError(
+                f"{heard.name}: the pilot's rate is {heard.rate:g} Hz, but the recording's is {self.rate:g}"
+            )
+        finder = DirectionFinder(heard.array, heard.rate, **heard.waves)
+        finder.add(heard.head(_POLARITY_SEARCH // len(heard.array)))
+        try:
+            gains, share = finder.responses(number("the pilot's angle", angle, -360, 360))
+        except ValueError as error:
+            raise ValueError(f"{heard.name}: it cannot calibrate the array: {error}") from None
+        if share < 0.8:
+            _warn(f"{heard.name}: one wave explains only {share:.0%} of this pilot, so the calibration may be wrong")
+        self._gains, self.paths = gains[:, np.isin(heard.live, self.live)], self.paths + heard.paths
 
     def _fresh_sources(self) -> list[Source]:
         return [
@@ -184,6 +236,7 @@ class ArrayRecording:
         self.speed = (SPEED_OF_LIGHT if is_iq else SPEED_OF_SOUND) if speed is None else positive("speed", speed)
         self.wavelength: float | None = None
         self.carrier: float | None = None
+        self.tunings: list[tuple[int, float]] = []
         if not is_iq:
             if wavelength is not None or carrier is not None:
                 raise ValueError(
@@ -202,33 +255,47 @@ class ArrayRecording:
             self.wavelength = self.speed / self.carrier
 
     def _stored_carrier(self) -> float:
-        carriers = {carrier for source in self._fresh_sources() for carrier in _carriers(source)}
-        if len(carriers) != 1:
-            fault = f"gives {len(carriers)} different carriers" if carriers else "gives no carrier"
+        """The files' first centre frequency. The later ones go to `tunings`."""
+        stored = {tuple(tunings) for source in self._sources if (tunings := getattr(source, "tunings", None))}
+        if len(stored) != 1 or not all(frequency > 0 for _, frequency in min(stored)):
+            fault = f"gives {len(stored)} different carriers" if len(stored) > 1 else "gives no carrier"
             raise ValueError(
                 f"{self.name}: it is IQ and {fault}; pass --carrier HZ, or --wavelength METRES "
                 "(--wavelength 1 if the positions are in wavelengths)"
             )
-        return carriers.pop()
+        (first, carrier), *later = stored.pop()
+        if first:
+            _warn(f"{self.name}: it gives no carrier before sample {first}; taking the one there, {carrier:.10g} Hz")
+        self.tunings = [(at, self.speed / frequency) for at, frequency in later]
+        return float(carrier)
 
     def _check_size(self) -> None:
-        closest, span = spacings(self.array)
-        advice = "positions are in metres, so if these are centimetres or millimetres, divide them by 100 or 1000"
-        if self.wavelength:
-            if closest > 5 * self.wavelength:
-                _warn(f"the closest sensors are {closest / self.wavelength:.3g} wavelengths apart; {advice}")
-            elif span < 0.02 * self.wavelength:
-                _warn(
-                    f"the array spans only {span / self.wavelength:.2g} of a wavelength of {self.wavelength:.4g} m, "
-                    "too little to tell directions apart; check that the carrier is in Hz"
-                )
-        elif self.crossing > _LONGEST_CROSSING:
+        span = spacings(self.array)[1]
+        if self.wavelength and span < 0.02 * self.wavelength:
+            _warn(
+                f"the array spans only {span / self.wavelength:.2g} of a wavelength of {self.wavelength:.4g} m, "
+                "too little to tell directions apart; check that the carrier is in Hz"
+            )
+        if not self.wavelength and self.crossing > _LONGEST_CROSSING:
             raise ValueError(
                 f"the array spans {span:.4g} m, which a wave takes {self.crossing:.0f} samples to cross, above the "
-                f"limit of {_LONGEST_CROSSING}; {advice}"
+                f"limit of {_LONGEST_CROSSING}; {_UNITS}"
             )
-        elif closest >= 1 and closest / self.speed * (self.rate or 0) > 16:
-            _warn(f"the array spans {span:.4g} m, and its closest sensors are {closest:.4g} m apart; {advice}")
+
+    def _doubt_units(self) -> None:
+        """Warn of positions that would make a usual array if they were centimetres, unless it is plainly large."""
+        closest, span = spacings(self.array)
+        if closest < 1:
+            return
+        if self.wavelength:
+            if 5 < closest / self.wavelength < 2000:
+                _warn(f"the closest sensors are {closest / self.wavelength:.3g} wavelengths apart; {_UNITS}")
+        elif (
+            (self.rate or 0) > 2000  # Infrasound and seismic arrays have low rates.
+            and self.crossing * closest / span > 16
+            and _longest_lag(self.head(4 * _CHUNK), round(self.crossing)) < 0.02 * self.crossing + 2
+        ):
+            _warn(f"the array spans {span:.4g} m, and its closest sensors are {closest:.4g} m apart; {_UNITS}")
 
     def _find_dead(self) -> list[int]:
         """Read on for as long as some sensor has not been heard."""
@@ -285,11 +352,30 @@ class ArrayRecording:
         ]
 
 
-def _carriers(source: Source) -> list[float]:
-    """The frequency of a SigMF recording's first capture, which comes as a tag."""
-    Flowgraph().connect(source, Head(1), sink := VectorSink()).run()
-    captures = [tag.value for tag in sink.received_tags if tag.key == CAPTURE]
-    return [capture["core:frequency"] for capture in captures if capture.get("core:frequency")]
+class _Pilot(ArrayRecording):
+    """A recording whose sensors are taken as they are, and whose waves are those of another unless it has its own."""
+
+    _judges_wiring = False
+
+    def __init__(self, files: Files, positions: Positions, main: ArrayRecording, **reading: Any) -> None:
+        self._main = main
+        super().__init__(files, positions, speed=main.speed, **reading)
+
+    def _settle_waves(self, speed: float | None, wavelength: float | None, carrier: float | None) -> None:
+        if self.dtype.kind != self._main.dtype.kind:
+            raise ValueError(f"of {self._main.name} and its pilot {self.name}, one is real and one is IQ")
+        own = any(getattr(source, "tunings", None) for source in self._sources)
+        self.rate = self.rate or self._main.rate
+        super()._settle_waves(speed, None if own else self._main.wavelength, None)
+
+
+def _longest_lag(x: Frame, reach: int) -> int:
+    """The longest lag, within `reach`, at which a channel clearly repeats the first."""
+    spectra = np.fft.rfft(np.nan_to_num(x.astype(float), posinf=0, neginf=0), 2 * max(len(x), reach + 1), axis=0)
+    likeness = np.abs(np.fft.irfft(np.exp(1j * np.angle(spectra[:, 1:] * spectra[:, :1].conj())), axis=0))
+    lags = np.arange(-reach, reach + 1)
+    clear = likeness[lags].max(axis=0) > 7 * np.sqrt((likeness**2).mean(axis=0))
+    return int(np.abs(lags[likeness[lags].argmax(axis=0)][clear]).max(initial=0))
 
 
 def _check_paths(names: list[str]) -> None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..checks import Array
+from .bins import Bins
 from .field import Field
-from .statistics import Bins
 
 _SMOOTHING = 12  # Bins to each side over which a sensor's response is averaged, so that the room's is not in it.
 
