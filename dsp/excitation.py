@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from .checks import Array
 
@@ -25,7 +25,9 @@ class CrossSpectra:
         hop = max(self.size // 3, 1)  # At this spacing the windows weigh every sample alike.
         count = max((len(line) - self.size) // hop + 1, 0)
         if count:
-            spectra = fft.fft(sliding_window_view(line, self.size, axis=0)[::hop] * self._window).transpose(2, 1, 0)
+            spectra = scipy.fft.fft(sliding_window_view(line, self.size, axis=0)[::hop] * self._window).transpose(
+                2, 1, 0
+            )
             self._sum += spectra @ spectra.conj().transpose(0, 2, 1)
         self._held, self._segments = line[count * hop :], self._segments + count
 
@@ -42,8 +44,9 @@ def seen_level(density: Array, taps: int, frequencies: Array) -> Array:
     """
     taps, channels = _manageable(density, taps), density.shape[1]
     inverse = _inverse(_covariance(density, taps))
-    power = np.maximum(density.mean(axis=0).diagonal().real, 1e-300)
-    return taps / _along(inverse, np.eye(channels), frequencies) / power[:, None]
+    power = density.mean(axis=0).diagonal().real[:, None]
+    level = taps / _along(inverse, np.eye(channels), frequencies)
+    return np.divide(level, power, out=np.zeros_like(level), where=power > 0)
 
 
 def response_variance(density: Array, noise: Array, taps: int, samples: int, sums: Array, frequencies: Array) -> Array:
@@ -66,7 +69,9 @@ def _manageable(density: Array, taps: int) -> int:
 def _covariance(density: Array, taps: int) -> Array:
     """Of the regressor: the newest samples first, and the channels within a tap."""
     lags = np.arange(taps)
-    return fft.ifft(density, axis=0)[lags - lags[:, None]].transpose(0, 2, 1, 3).reshape(taps * density.shape[1], -1)
+    return (
+        scipy.fft.ifft(density, axis=0)[lags - lags[:, None]].transpose(0, 2, 1, 3).reshape(taps * density.shape[1], -1)
+    )
 
 
 def _inverse(matrix: Array) -> Array:

@@ -9,16 +9,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, special
+import scipy
 
 from .checks import Array
-from .regression import Regression, lagged, spike_limit
+from .regression import Regression, lagged, span, spike_limit
 
 _ORDER = 32  # Of the linear predictors, over all channels.
 _ROWS = 2**15  # Enough for any fit here.
 _SURE = 1e-6  # A chance below this is no chance.
-_SEARCHED_BEFORE, _SEARCHED_AFTER = 192, 64  # Taps on each side of a response's peak.
+_SEARCHED = 160  # Taps on each side of a response's peak.
 _LONGEST_LOOP = 32
+_FEWEST_MOVES = 10  # An input that moves less often is a test signal, and no controller's work.
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,12 @@ def before(residual: Array, x: Array, usual: float = 0.0) -> Evidence:
     """
     sizes, u = np.abs(_centred(residual)), innovations(x)
     limits = [limit := spike_limit(sizes), *[usual] * bool(np.any((sizes > limit) & (sizes <= usual)))]
-    found = [_evidence(_centred(np.where(sizes <= most, residual, np.nan)[:, None]), u) for most in limits]
+    sparse = not is_restless(x)
+    found = [_evidence(_centred(np.where(sizes <= most, residual, np.nan)[:, None]), u, sparse) for most in limits]
     return max(found, key=lambda evidence: (evidence.sure * evidence.power, -evidence.chance))
 
 
-def _evidence(e: Array, u: Array) -> Evidence:
+def _evidence(e: Array, u: Array, sparse: bool) -> Evidence:
     white, reach = innovations(e), _reach(u)
     if reach < 1 or not white.any() or not u.any():
         return Evidence(np.zeros(0))
@@ -75,8 +77,8 @@ def _evidence(e: Array, u: Array) -> Evidence:
     for octave in octaves:
         part = scores[octave]
         alike = min(dependence, len(octave))
-        together = special.chdtrc(part.size / alike, part.sum() / alike)
-        alone = special.chdtrc(1, part) * part.size
+        together = scipy.special.chdtrc(part.size / alike, part.sum() / alike)
+        alone = scipy.special.chdtrc(1, part) * part.size
         counted[octave] = (together < _SURE) | (alone < 1e-4)
         # Near lags are likelier to matter, so they get more of the allowed chance.
         rank = len(chances) + 1
@@ -86,7 +88,12 @@ def _evidence(e: Array, u: Array) -> Evidence:
     power = float(np.clip(np.sum(found - expected, where=counted) / len(e) ** 2, 0, total))
     excess = np.cumsum(np.sum(scores - 1, axis=1, where=counted))
     distance = 1 + int(np.argmax(excess >= 0.97 * excess[-1]))
-    return Evidence(np.sqrt(scores.max(axis=1)), min(1.0, *chances), power, power / total, distance)
+    evidence = Evidence(np.sqrt(scores.max(axis=1)), min(1.0, *chances), power, power / total, distance)
+    # A step test has too few edges for statistics. Most of the error lying right beside them is proof enough.
+    beside = np.cumsum(found[: reach // 5].sum(axis=1) / len(e) ** 2 - total * u.shape[1] / len(e))
+    if sparse and not evidence.sure and len(beside) and (power := min(float(beside.max()), total)) > total / 2:
+        return Evidence(evidence.scores, 0.0, power, power / total, 1 + int(np.argmax(beside >= 0.97 * power)))
+    return evidence
 
 
 def beyond(residual: Array, x: Array, taps: int, usual: float = 0.0) -> Evidence:
@@ -100,14 +107,15 @@ def find_delay(x: Array, d: Array, taps: int) -> int:
     if (peak := _strongest_lag(x, d)) is None:
         return 0
     room = max((len(d) - abs(peak)) // (8 * width), 1)
-    first = peak - min(taps - 1, _SEARCHED_BEFORE // width, room)
-    last = peak + min(taps + 2, _SEARCHED_AFTER // width + 1, room)
+    first = peak - min(taps - 1, _SEARCHED // width, room)
+    last = peak + min(taps + 2, _SEARCHED // width + 1, room)
     fit, starts = _regression(x, d, first, last), np.arange(min(peak + 2, last) - first + 1)
     left = fit.residuals([np.arange(fit.size)[start * width : (start + taps) * width] for start in starts])
     best = int(left.argmin())
     # The latest start that is as good as the best, but for what noise explains, puts the response at tap 0.
     noise = left[best] / max(fit.used.sum() - fit.size, 1)
-    good = left <= left[best] + noise * (16 + 2 * width * np.abs(starts - best)) + 1e-5 * fit.energy
+    trifle = np.clip(0.25 * left[best], 1e-5 * fit.energy, 5e-4 * fit.energy)
+    good = left <= left[best] + noise * (16 + 2 * width * np.abs(starts - best)) + trifle
     return first + int(starts[good][-1]) if not good.all() else max(first, peak - taps // 4)
 
 
@@ -117,7 +125,7 @@ def in_a_loop(x: Array, d: Array, lead: int) -> bool:
     In a loop each signal drives the other, and the product of the two effects, each over the noise, is about the square
     of the loop's gain. An early output has no effect of x's past at all, or else two effects far above the noise.
     """
-    if lead > _LONGEST_LOOP or not is_coloured(x):
+    if lead > _LONGEST_LOOP or not is_coloured(x) or np.sum(np.abs(innovations(x)) > 1) < _FEWEST_MOVES:
         return False
     width, lead = x.shape[1], max(lead, 2)
     fit = _regression(x, d, -lead, max(min(_LONGEST_LOOP // width, len(d) // (10 * width)), 1))
@@ -125,7 +133,9 @@ def in_a_loop(x: Array, d: Array, lead: int) -> bool:
     subsets = [columns, columns[now:], columns[: now + width], columns[: now + width + near]]
     both, no_future, no_past, near_past = fit.residuals(subsets) + 1e-12 * fit.energy
     future, past, rows = no_future / both - 1, no_past / both - 1, fit.used.sum()
-    chance = min(special.chdtrc(fit.size - now, past * rows), special.chdtrc(near, (no_past / near_past - 1) * rows))
+    chance = min(
+        scipy.special.chdtrc(fit.size - now, past * rows), scipy.special.chdtrc(near, (no_past / near_past - 1) * rows)
+    )
     return bool(chance < 1e-3 and future * past < 3)
 
 
@@ -141,7 +151,7 @@ def odds_of_a_controller(x: Array, d: Array) -> float:
         fit = Regression(rows.reshape(len(rows), -1)[:, [1 - own, *range(2, 2 * past + 2)]], rows[:, 0, own])
         alone, helped = fit.residuals([np.arange(1), np.arange(fit.size)]) + 1e-9 * fit.energy + 1e-300
         gains.append(fit.used.sum() * np.log(alone / helped))
-    return float(gains[1] - gains[0]) if special.chdtrc(2 * past, max(gains[0], 0)) > 1e-3 else 0.0
+    return float(gains[1] - gains[0]) if scipy.special.chdtrc(2 * past, max(gains[0], 0)) > 1e-3 else 0.0
 
 
 def is_restless(x: Array) -> bool:
@@ -189,8 +199,8 @@ def _centred(x: Array) -> Array:
 def _correlation(a: Array, b: Array) -> Array:
     """[k] is Σ a[n + k]·b[n]*, for each channel and for k of either sign."""
     real = not (np.iscomplexobj(a) or np.iscomplexobj(b))
-    size = fft.next_fast_len(2 * len(a), real)
-    forward, back = (fft.rfft, fft.irfft) if real else (fft.fft, fft.ifft)
+    size = scipy.fft.next_fast_len(2 * len(a), real)
+    forward, back = (scipy.fft.rfft, scipy.fft.irfft) if real else (scipy.fft.fft, scipy.fft.ifft)
     return back(forward(a, size, axis=0) * forward(b, size, axis=0).conj(), size, axis=0)
 
 
@@ -222,14 +232,14 @@ def _strongest_lag(x: Array, d: Array) -> int | None:
     ):
         lags = np.arange(-(reach := _reach(u)), reach + 1)
         scores = np.sum(np.abs(_correlation(v, u)[lags]) ** 2, axis=1) / len(u)
-        if scores.max() > best and special.chdtrc(u.shape[1], scores.max()) * len(lags) < 1e-3:
+        if scores.max() > best and scipy.special.chdtrc(u.shape[1], scores.max()) * len(lags) < 1e-3:
             best, found = scores.max(), int(lags[scores.argmax()])
     return found
 
 
 def _regression(x: Array, d: Array, first: int, last: int) -> Regression:
     """d against x at the lags from first to last."""
-    x = np.pad(x - np.nanmean(x, axis=0), ((max(last, 0), max(-first, 0)), (0, 0)), constant_values=np.nan)
+    x = np.pad(_centred(x), ((max(last, 0), max(-first, 0)), (0, 0)), constant_values=np.nan)
     rows = lagged(x, last - first + 1)[max(last, 0) - last :][: len(d)]
     step = len(d) // _ROWS + 1
-    return Regression(rows[::step], d[::step])
+    return Regression(rows[::step], d[::step], span(d))

@@ -35,6 +35,16 @@ def spike_limit(errors: Array) -> float:
     return 4 * float(np.quantile(size[size > 0], 0.75)) if (size > 0).any() else 0.0
 
 
+def span(values: Array) -> float:
+    """The range from 10% to 90% of the values, which no error of a sensible model much exceeds."""
+    known = values[np.isfinite(values)]
+    return (
+        float(np.hypot(*np.ptp(np.quantile([known.real, known.imag], [0.1, 0.9], axis=1), axis=0)))
+        if len(known)
+        else 0.0
+    )
+
+
 def ordinary(errors: Array) -> Array:
     """Which errors are neither missing nor spikes."""
     return np.abs(errors) <= spike_limit(errors)
@@ -48,6 +58,7 @@ class Regression:
 
     Args:
         rows: a row for each sample of d, of any shape; its columns are counted in C order. It is not copied.
+        usual: errors up to this size are never spikes.
 
     Attributes:
         size: the number of columns.
@@ -55,7 +66,7 @@ class Regression:
         energy: of d about its mean, over those.
     """
 
-    def __init__(self, rows: Array, d: Array) -> None:
+    def __init__(self, rows: Array, d: Array, usual: float = 0.0) -> None:
         self._rows, self.size = rows, int(np.prod(rows.shape[1:]))
         self.used = np.isfinite(d) & np.isfinite(rows.sum(axis=tuple(range(1, rows.ndim))))
         self._d = d - (np.median(d[self.used].real) if self.used.any() else 0)
@@ -63,7 +74,8 @@ class Regression:
         self._halves = self._products(self.used)
         complete = self.used
         for _ in range(_ROUNDS):
-            used = complete & ordinary(np.where(complete, self._held_out([np.arange(self.size)])[:, 0], np.nan))
+            errors = np.where(complete, self._held_out([np.arange(self.size)])[:, 0], np.nan)
+            used = ordinary(errors) | (np.abs(errors) <= usual)
             if (used == self.used).all():
                 break
             self._halves += self._products(used & ~self.used)

@@ -211,7 +211,7 @@ def test_a_users_filter_finds_the_dryer_through_its_spikes(data, identify, tmp_p
 
 
 def test_a_users_parameter_is_in_the_units_of_the_data():
-    names, x = {}, signal(1000)
+    names, x = {"__name__": "mine"}, signal(1000)
     exec(OWN_FILTERS, names)
     d = lfilter([1, 0.5], 1, x) + 0.1 * signal(1000, seed=1) + 20 * (np.arange(1000) % 15 == 7)
     plain, scaled, unscaled = (

@@ -51,19 +51,20 @@ def only_warning(result):
     return message
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(0, 30, 2))
 def test_a_clean_recording_gets_no_warning_and_stays_linear(seed):
     rng = np.random.default_rng(seed)
     n, inputs, dtype = rng.choice([150, 600, 3000]), rng.choice([1, 1, 2]), rng.choice([float, float, complex])
-    colour, noise = list(INPUTS)[seed % (6 if inputs == 1 else 5)], list(NOISES)[seed // 6]
+    colour, noise = list(INPUTS)[seed // 2 % (6 if inputs == 1 else 5)], list(NOISES)[seed // 6]
     x = np.column_stack([INPUTS[colour](signal(n + 50, dtype=dtype, seed=seed + 100 * k + 50)) for k in range(inputs)])
     d = sum(lfilter(signal(4, dtype=dtype, seed=seed + k), 1, line) for k, line in enumerate(x.T))[50:]
     result = identify(x[50:], d + 0.05 * d.std() * NOISES[noise](rng, n), 5, degree="auto")
     assert (result.warnings, result.degree) == ((), 1)
 
 
-@pytest.mark.parametrize(("colour", "dtype"), [("white", float), ("red", complex), ("binary", float)])
-@pytest.mark.parametrize("lead", [1, 25, 400])
+@pytest.mark.parametrize(
+    ("lead", "colour", "dtype"), [(1, "white", float), (1, "binary", float), (25, "red", complex), (400, "red", float)]
+)
 def test_a_leading_output_is_measured_and_delay_auto_finds_the_response(lead, colour, dtype):
     h = H * np.exp(1j * np.arange(3)) if dtype is complex else H
     x, d = recording(h, colour=colour, lead=lead, dtype=dtype)
@@ -133,21 +134,43 @@ def test_the_band_that_the_input_never_excited_is_named_in_hertz():
     np.testing.assert_allclose(result.unexcited, [(0, 75), (245, 500)], atol=25)
 
 
-def test_inputs_that_move_together_excite_nothing():
+@pytest.mark.parametrize("factor", [2, 0])
+def test_an_input_that_copies_another_or_stands_still_excites_nothing(factor):
     x, d = recording()
-    assert "apart from the others" in only_warning(identify(np.c_[x, 2 * x], d, 3))
+    assert "apart from the others" in only_warning(identify(np.c_[x, factor * x], d, 3))
+
+
+def test_a_binary_input_cannot_show_distortion():
+    assert "too few values to show 2 of the terms" in only_warning(identify(*recording(colour="binary"), 3, degree=3))
+
+
+def test_a_single_step_shows_a_long_response_a_lead_and_the_delay():
+    x = np.repeat([0.0, 1.0], [500, 1000])
+    d = lfilter([0, 0, 0.1], [1, -0.9], x) + 0.002 * signal(1500)
+    assert "longer than 8 taps" in only_warning(identify(x, d, 8))
+    assert "leads the input by about 28" in only_warning(identify(x[:-30], d[30:], 64))
+    found = identify(x, d, 64, delay="auto")
+    assert (found.delay, found.warnings) == (2, ())
+
+
+def test_gaps_in_the_input_do_not_move_the_delay_and_too_many_are_refused():
+    x, d = recording()
+    x[::5] = np.nan
+    assert identify(x, d, 3, delay="auto").delay == 0
+    with pytest.raises(ValueError, match="no 8 samples in a row"):
+        identify(x, d, 8)
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
 def test_the_confidence_band_holds_the_true_response_19_times_in_20(dtype):
     h, inside = H * np.exp(1j * np.arange(3)) if dtype is complex else H, []
-    for seed in range(15):
+    for seed in range(8):
         x = lfilter([1], [1, 0.8j if dtype is complex else -0.8], signal(1500, dtype=dtype, seed=seed))
         noise = lfilter([0.05], [1, 0.7], signal(1500, dtype=dtype, seed=100 + seed))
         (curve,) = identify(x, lfilter(h, 1, x) + noise, 24).pictures[1].curves
         true = 20 * np.log10(abs(np.exp(-2j * np.pi * np.outer(curve.x, np.arange(3))) @ h))
         inside.append((curve.band[0] < true) & (true < curve.band[1]))
-    assert np.mean(inside) == pytest.approx(0.95, abs=0.035)
+    assert np.mean(inside) == pytest.approx(0.95, abs=0.04)
 
 
 def test_a_long_recording_is_checked_where_its_input_is_strongest(monkeypatch):

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ....dsp import excitation, lags
-from ....dsp.regression import ordinary, spike_limit
+from ....dsp.regression import ordinary, span
 from ....runtime import Frame
 from .recording import Inspection, Recording
 
@@ -15,6 +15,7 @@ from .recording import Inspection, Recording
 _WORTH_MENTIONING, _LARGE = 0.002, 0.02
 _FAINT, _ABSENT = 1e-3, 1e-5  # The input's power at a frequency, over its mean.
 _NARROWEST_BAND = 0.03  # Of the whole band.
+_ROLL_OFF = 0.45  # Cycles a sample. Above this, any recorder's own filter takes the input away.
 _MOST_BANDS_NAMED = 4
 _SHORT_LEAD = 8
 _FEEDBACK = (
@@ -41,7 +42,7 @@ class Doubts:
         residual = np.where(np.arange(len(seen.residual)) < start, np.nan, seen.residual)
         self._residual = residual
         output = seen.d - np.nanmedian(seen.d.real) - (1j * np.nanmedian(seen.d.imag) if np.iscomplexobj(seen.d) else 0)
-        usual = spike_limit(output) / 2
+        usual = span(seen.d)
         self.before = lags.before(residual, seen.x, usual)
         self.beyond = lags.beyond(residual, seen.x, recording.taps, usual)
         self.rows = max(min(seen.left.count, recording.length - start), 1)
@@ -108,6 +109,7 @@ class Doubts:
         gain = np.sqrt(self._output_power / np.maximum(recording.x_levels.power[:width], 1e-300))
         unknown = (level < _ABSENT) | (level < _FAINT) & (self.margin(np.eye(width)) > 0.3 * gain[:, None])
         bands = self._bands(level.min(axis=0) < _FAINT)
+        unknown &= np.abs(self.frequencies) < _ROLL_OFF
         if unknown.any(axis=0).mean() < _NARROWEST_BAND or not bands:
             return bands, []
         advice = "excite that band, or lower the rate" if width == 1 else "vary each input there, apart from the others"
@@ -151,7 +153,8 @@ class Doubts:
         needed = 9 if first < 0 else 20
         if abs(first) == np.abs(h).max() and trace > max(needed, 1e-3 * self.rows):
             return first < 0 or lags.in_a_loop(x, d, 2) or not self._matters(before)
-        return x.shape[1] == 1 and lags.odds_of_a_controller(x[:, 0], d) > (4 if first < 0 else 16)
+        # In a short recording the coincidence that looks like a controller is not rare enough.
+        return x.shape[1] == 1 and self.rows > 500 and lags.odds_of_a_controller(x[:, 0], d) > (4 if first < 0 else 16)
 
 
 def band_words(bands: list[tuple[float, float]], rate: float | None) -> str:

@@ -25,7 +25,7 @@ from .result import Identification
 Filter = str | type[blocks.AdaptiveFilter]
 
 _POOR_FIT_DB = 3
-_SAMPLES_A_WEIGHT_TO_HALVE = 40
+_SAMPLES_A_WEIGHT_TO_HALVE, _SAMPLES_A_WEIGHT_FOR_ONE_PASS = 40, 10_000
 _TAPS_TO_CHOOSE, _SAMPLES_TO_CHOOSE = 32, 2**15
 
 
@@ -136,6 +136,8 @@ def _explains_the_outliers(plain: Levels, robust: Levels, output: Levels, shut_o
 
 def _cross_validate(recording: Recording, method: Method) -> list[Model]:
     """For each fold of the recording, the model that the other folds give."""
+    if recording.length >= _SAMPLES_A_WEIGHT_FOR_ONE_PASS * recording.size:
+        return [adapt(recording.without(fold, 2), replace(method, passes=1)).model for fold in range(2)]
     # Half of a short recording would give a far worse model than the whole, so it gets more folds.
     folds = 2 if recording.length >= _SAMPLES_A_WEIGHT_TO_HALVE * recording.size else 4
     return [_fit(recording.without(fold, folds), method)[1].model for fold in range(folds)]
@@ -144,7 +146,7 @@ def _cross_validate(recording: Recording, method: Method) -> list[Model]:
 def _report(recording: Recording, method: Method, found: Adapted) -> Identification:
     model, output, mixing = found.model, recording.d_levels, recording.mixing
     seen = recording.inspect(model, _cross_validate(recording, method))
-    if not seen.left.count:
+    if not seen.left.count or found.skipped > recording.length - recording.taps:
         raise ValueError(f"no {recording.taps} samples in a row are free of missing values; use fewer taps")
     learned, width = model.weights.conj().reshape(recording.taps, -1), seen.x.shape[1]
     raw = learned if mixing is None else learned @ mixing.T
@@ -180,6 +182,10 @@ def _report(recording: Recording, method: Method, found: Adapted) -> Identificat
     )
     messages = doubts.misplaced() or _unexplained(result, method)
     messages += doubts.overfitting(result.fit_db, result.held_out_fit_db) + faint
+    if mixing is not None and (lost := mixing.shape[0] - mixing.shape[1]):
+        messages.append(
+            f"the input takes too few values to show {lost} of the terms, which are left at 0; lower --degree"
+        )
     if result.skipped:
         messages.append(f"missing or infinite samples made it skip {result.skipped} of {result.samples} updates")
     return replace(result, warnings=tuple(messages))

@@ -56,10 +56,10 @@ def lag_picture(before: Evidence, beyond: Evidence, taps: int) -> Picture:
     return Picture(
         "What is left, against the input outside the taps",
         Axis("Lag", "samples", whole=True),
-        Axis("Correlation", "standard deviations", (0, 1.1 * max(5, *early, *late))),
+        Axis("Correlation", "standard deviations", (0, 1.1 * max([5, *early, *late]))),
         (
-            Curve("later input: a lead, or feedback", -1 - np.arange(len(early)), early, CYCLE[2]),
-            Curve("earlier input: too few taps", taps + np.arange(len(late)), late, CYCLE[0]),
+            Curve("test for a lead or feedback", -1 - np.arange(len(early)), early, CYCLE[3]),
+            Curve("test for too few taps", taps + np.arange(len(late)), late, CYCLE[0]),
         ),
         (Marker("chance stays below", 4, axis="y"),),
     )
