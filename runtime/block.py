@@ -134,7 +134,7 @@ class Block(Tunable):
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         self = super().__new__(cls, *args, **kwargs)
-        self._driver = Driver(self)
+        self.__dict__["_driver"] = Driver(self)
         return self
 
     def __init_subclass__(cls) -> None:

@@ -57,7 +57,7 @@ class Driver:
         rates = [stream.rate for stream in given if stream.rate is not None]
         if len(rates) > 1 and not all(math.isclose(rate, rates[0], rel_tol=1e-9) for rate in rates):
             raise ValueError("its inputs differ in sample rate; bring them to one rate with blocks.Resample")
-        before, block.input_streams = block.input_streams, streams
+        before, block.__dict__["input_streams"] = block.input_streams, streams
         try:
             if not self.ready or (streams != before and not block.position):
                 self._set_up()
@@ -73,7 +73,7 @@ class Driver:
             for index, (name, stream) in enumerate(zip(block.outputs, self._declared, strict=True)):
                 if (ratio := block.output_ratio(name)) is not None and (streams or stream.rate is None):
                     outputs[index] = stream.replace(rate=rate * ratio)
-        block.output_streams = tuple(outputs)
+        block.__dict__["output_streams"] = tuple(outputs)
         return block.output_streams
 
     def restart(self, states: Iterable[str]) -> None:
@@ -102,7 +102,7 @@ class Driver:
             if tags or self.schedule or block.multiple != 1:
                 return self._feed_in_pieces(frames, n, tags, start)
             outputs = self._conform(block.work(*frames))
-            block._position += n
+            block.__dict__["_position"] = block._position + n
             return outputs
         finally:
             block._leave()

@@ -152,11 +152,9 @@ class Tunable:
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         self = super().__new__(cls)
-        self.name = cls.__name__
-        self._recipe = cls, "", args and kept(args), kwargs and kept(kwargs)
-        self._applied, self._newest, self._waiting = {}, {}, []
-        self._worker = None
-        self._lock = threading.RLock()
+        # Here and wherever else it counts, `__dict__` spares a block's check for misspelt names.
+        self.__dict__.update(name=cls.__name__, _recipe=(cls, "", args and kept(args), kwargs and kept(kwargs)))
+        self.__dict__.update(_applied={}, _newest={}, _waiting=[], _worker=None, _lock=threading.RLock())
         return self
 
     def __init__(self, *in_order: Any, **values: Any) -> None:
@@ -216,7 +214,7 @@ class Tunable:
 
     def _enter(self) -> None:
         self._lock.acquire()  # Cheaper than `with`, and this runs for every frame.
-        self._worker = threading.get_ident()
+        self.__dict__["_worker"] = threading.get_ident()
         self._lock.release()
 
     def _leave(self) -> None:
@@ -225,5 +223,5 @@ class Tunable:
             while self._waiting:
                 self._waiting.pop(0)()
         finally:
-            self._worker = None
+            self.__dict__["_worker"] = None
             self._lock.release()

@@ -32,7 +32,7 @@ Setting = float | Literal["auto"]
 MOST_CHANNELS = 4096
 _WORK_A_FRAME = 2**28  # About a tenth of a second.
 _OPTIONS = ("every", "max_norm", "frozen", "on_divergence")  # The keywords that every filter takes.
-_OWN = ("name", "taps", "every", "on_divergence")  # The public attributes that the class does not declare.
+_OWN = ("every", "on_divergence")  # The public attributes that the class does not declare.
 
 
 class DivergenceError(ArithmeticError):
@@ -46,6 +46,21 @@ class DivergenceError(ArithmeticError):
     def __init__(self, message: str, sample: int = 0, suggested_step: float = math.nan) -> None:
         super().__init__(message)
         self.sample, self.suggested_step = sample, suggested_step
+
+
+class _Fixed:
+    """A size that is set once. It is 1 until then."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, block: Any, owner: type) -> int:
+        return 1 if block is None else block.__dict__.get(self._name, 1)
+
+    def __set__(self, block: Any, value: int) -> None:
+        if self._name in block.__dict__:
+            raise AttributeError(f"{block.name}.{self._name} is not live; make a new filter to change it")
+        block.__dict__[self._name] = value
 
 
 class AdaptiveFilter(Compilable):
@@ -94,7 +109,8 @@ class AdaptiveFilter(Compilable):
     _hook_name: ClassVar[str] = "update"
     _hook: ClassVar[Hook | None] = None
 
-    order = 1
+    taps = _Fixed()
+    order = _Fixed()
     _resumed = False  # The engine came from a file, and `setup` must keep it.
     _delta: Setting
     _engine: Engine | None = None
@@ -133,11 +149,6 @@ class AdaptiveFilter(Compilable):
         self.constraint, self.max_norm, self.frozen = constraint, max_norm, frozen
         for name, value in parameters.items():
             setattr(self, name, value)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name in ("taps", "order") and name in vars(self):
-            raise AttributeError(f"{self.name}.{name} is not live; make a new filter to change it")
-        super().__setattr__(name, value)
 
     def _new_attribute(self, name: str, setter: str) -> None:
         if self._built_in() and name not in _OWN:

@@ -19,7 +19,7 @@ from numba import types
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from ..compiling.rules import COMPILE_ERRORS, RuleError, compiled_rule, explain, generate, place
+from ..compiling.rules import COMPILE_ERRORS, RuleError, compiled_rule, explain, fingerprint, generate, place
 from ..compiling.substitutes import SUBSTITUTES
 from ..compiling.temporaries import StackCompiler
 from ..jit import FAST_MATH
@@ -41,6 +41,8 @@ _UPDATE = """def generated(room, size, values):
         return FAILED"""
 # With these the compiler sees that error² is the power whose root was just taken, and that 1/σ² is the sharpness.
 _ALGEBRA = {*FAST_MATH, "nnan", "nsz", "arcp"}
+
+_known: dict[object, tuple[int, np.dtype[Any]]] = {}  # A sweep makes thousands of filters with one rule.
 
 
 class Rule:
@@ -67,8 +69,10 @@ class Rule:
         self._values = values = {name: _passed(name, value) for name, value in values.items()}
         layout = [_kind(value) for value in values.values()]
         if layout != self._layout:
-            self._compile(values)
-            self._layout = layout
+            key = fingerprint(self.function), self._dtype, self._state, self._width, *values, *layout
+            address, fields = _known.get(key) or _known.setdefault(key, self._compile(values))
+            self._record, self._layout = np.zeros(1, fields), layout
+            self._addresses = address, self._record.ctypes.data
         record = self._record
         for name, value in values.items():
             if isinstance(value, np.ndarray):
@@ -98,7 +102,8 @@ class Rule:
             return RuleError(f"its {self.hook} raised {type(error).__name__}{where}: {error}")
         return None
 
-    def _compile(self, values: Mapping[str, Any]) -> None:
+    def _compile(self, values: Mapping[str, Any]) -> tuple[int, np.dtype[Any]]:
+        """The C function's address, and the type of its record."""
         fields: list[Any] = [("_", "u1")]
         names: dict[str, Any] = {"math": math, "array": _array, "FAILED": FAILED}
         arguments = []
@@ -119,8 +124,8 @@ class Rule:
             else:
                 text = repr(value)
             arguments.append(text)
-        self._record = np.zeros(1, np.dtype(fields, align=True))
-        record, options = numba.from_dtype(self._record.dtype), {"boundscheck": True, "forceinline": True}
+        layout = np.dtype(fields, align=True)
+        record, options = numba.from_dtype(layout), {"boundscheck": True, "forceinline": True}
         if self._dtype is None:
             names |= {"rule": compiled_rule(self.function, SUBSTITUTES, fastmath=_ALGEBRA, **options), "real": _real}
             source, kinds, algebra = _WEIGHTING, (types.float64, types.float64, types.intp, record), _ALGEBRA
@@ -141,7 +146,7 @@ class Rule:
             ones = np.ones(next((len(v) for v in values.values() if np.ndim(v) and len(v) > 1), 2), self._dtype)
             first = (1.0,) if self._dtype is None else (ones, ones.copy(), ones[0])
             raise self._in_python(first, values) or explain(error, self.function, self.hook) from error
-        self._addresses = compiled.address, self._record.ctypes.data
+        return compiled.address, layout
 
 
 def _passed(name: str, value: Any) -> Any:
