@@ -244,7 +244,7 @@ class Block(Tunable):
         return Port(self, key)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name[0] != "_" and name not in self._members() and name not in vars(self) and name != "name":
+        if name[0] != "_" and name not in self.__dict__ and name not in self._members():
             self._new_attribute(name, sys._getframe(1).f_globals.get("__name__", ""))
         object.__setattr__(self, name, value)
 

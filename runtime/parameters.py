@@ -80,7 +80,7 @@ class Parameter(Generic[T]):
         value = self.accept(instance, value)
         with instance._lock:
             if self.name in instance._newest:
-                instance._retuned |= {self.name}
+                instance.__dict__["_retuned"] = instance._retuned | {self.name}
             instance._newest[self.name] = value
             instance._between_frames(instance._apply, self.name, value)
 
@@ -92,7 +92,7 @@ class Parameter(Generic[T]):
             raise ValueError(f"{instance.name}: {error}") from error
 
     def _validate(self, value: Any) -> Any:
-        if isinstance(value, str) and value in self.words:
+        if (self.kind is object and not self.choices) or (isinstance(value, str) and value in self.words):
             return value
         if self.choices:
             if value not in self.choices:

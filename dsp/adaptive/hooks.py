@@ -42,6 +42,7 @@ _UPDATE = """def generated(room, size, values):
 # With these the compiler sees that error² is the power whose root was just taken, and that 1/σ² is the sharpness.
 _ALGEBRA = {*FAST_MATH, "nnan", "nsz", "arcp"}
 
+_LIBRARY = __name__.partition(".")[0] + "."
 _known: dict[object, tuple[int, np.dtype[Any]]] = {}  # A sweep makes thousands of filters with one rule.
 
 
@@ -69,7 +70,15 @@ class Rule:
         self._values = values = {name: _passed(name, value) for name, value in values.items()}
         layout = [_kind(value) for value in values.values()]
         if layout != self._layout:
-            key = fingerprint(self.function), self._dtype, self._state, self._width, *values, *layout
+            ours = str(self.function.__module__).startswith(_LIBRARY)  # Then nothing that it reads can change.
+            key = (
+                self.function if ours else fingerprint(self.function),
+                self._dtype,
+                self._state,
+                self._width,
+                *values,
+                *layout,
+            )
             address, fields = _known.get(key) or _known.setdefault(key, self._compile(values))
             self._record, self._layout = np.zeros(1, fields), layout
             self._addresses = address, self._record.ctypes.data
