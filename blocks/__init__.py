@@ -10,8 +10,10 @@ from .adaptive.fdmcc import FDMCC
 from .adaptive.filtered_x import FilteredX
 from .arrays.repair import Repair
 from .arrays.sensors import Align, Declick
+from .arrays.separator import Separator
 from .arrays.steering import Combine, Steer
 from .arrays.subband import SubbandBeamformer
+from .arrays.tracker import Tracker
 from .basic.arithmetic import Add, Gain, Multiply, Subtract
 from .basic.channels import Select, Stack
 from .basic.conversions import Cast, Conjugate, Decibels, Imag, Magnitude, Real
@@ -51,6 +53,7 @@ from .sinks.scopes import (
     WeightScope,
     save_scopes,
 )
+from .sinks.scopes.bearings import BearingScope
 from .sinks.scopes.directions import DirectionScope
 from .sinks.scopes.eye import EyeScope
 from .sinks.vector_sink import NullSink, VectorSink
@@ -87,6 +90,7 @@ __all__ = [
     "AudioSink",
     "AudioSource",
     "Beampattern",
+    "BearingScope",
     "BitsToSymbols",
     "CarrierSync",
     "Cast",
@@ -140,6 +144,7 @@ __all__ = [
     "SampleBlock",
     "Scope",
     "Select",
+    "Separator",
     "Skip",
     "Slicer",
     "SpectrumScope",
@@ -153,6 +158,7 @@ __all__ = [
     "SyncFinder",
     "TimeScope",
     "ToneSource",
+    "Tracker",
     "VectorSink",
     "VectorSource",
     "Waterfall",

@@ -12,7 +12,7 @@ from ..workbench.summary import summarize
 from .beamforming import beamforming
 from .jobs.cancellation import Cancellation, cancel
 from .jobs.identification import Identification, identify
-from .jobs.spatial import ArrayRecording, beamform, locate
+from .jobs.spatial import ArrayRecording, beamform, locate, track
 from .noise_control import noise_control
 from .paper import reproduce_paper
 from .receiver import receiver
@@ -40,6 +40,7 @@ __all__ = [
     "sweep",
     "sysid",
     "to_python",
+    "track",
 ]
 
 SCENARIOS: dict[str, Callable[..., Flowgraph]] = {
