@@ -10,6 +10,7 @@ import numpy as np
 
 from ..checks import Array
 
+REVERBERANT = 0.6  # Diffuse sound over direct, above which a plane wave is a poor model of a talker.
 DOUBTFUL, HOPELESS = 0.06, 0.25  # Misfits at which a search warns, and at which it lists nothing.
 
 

@@ -118,7 +118,7 @@ class Search:
         if findings.sure < 2:
             return False
         if self._narrow:
-            return bool(
+            return self._newest or bool(
                 np.median([_rank(part.sums.bins()) for part in self.stream.history.stretches]) < _rank(self.bins)
             )
         peaks = sorted(np.searchsorted(self.angles, [found.angle for found in findings.directions[: findings.sure]]))

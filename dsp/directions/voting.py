@@ -14,7 +14,7 @@ from ..checks import Array
 from . import classic, shares
 from .bins import Bins
 from .field import EXTRAS, Field, turn
-from .findings import Direction, Findings
+from .findings import REVERBERANT, Direction, Findings
 from .wideband import Covariances, Votes, telling
 
 _LEAST_PROMINENCE = 0.045  # Of the highest peak of the votes, for another to be clear.
@@ -84,20 +84,25 @@ def search(
     places = field.places(counted.angles[: max(clear, sources or 0)])
     places = np.array([_beyond_angle(fresh, field, place) for place in places])
     share, won, errors = np.zeros(len(places)), counted.won[: len(places)], counted.widths[: len(places)] / 3
+    *direct, diffuse = shares.shares(steady, field, places[:clear])
+    # With no echoes to avoid, all moments tell more than onsets do, which favour the louder source.
+    dry = diffuse < REVERBERANT * sum(direct)
     share[:clear] = shares.shares(fresh, field, places[:clear])[:-1]
-    sure = share >= np.where(won >= _LEAST_WON, 0.4, 1.2) * shares.LEAST_SHARE * share.max()
+    share[:clear] = np.maximum(share[:clear] / share.max(), dry * np.array(direct) / max(direct))
+    sure = share >= np.where(won >= _LEAST_WON, 0.4, 1 if dry else 1.2) * shares.LEAST_SHARE
     broad = errors[sure] > _BROAD / 3
-    if broad.any() and len(field.array) > 4 and sure.sum() < 5 and not places[:, 1].any():
+    if broad.any() and len(field.array) > (2 if dry else 4) and sure.sum() < 5 and not places[:, 1].any():
         # The votes keep the pull of echoes, and the fit has more scatter; half way between them is better than either.
         places[sure, 0] += broad * shares.echo_shifts(heard.onsets, field, places[sure], 2.5 * errors[sure]) / 2
         places = field.folded(places)
     if len(places) > clear:
-        share[clear:] = shares.shares(fresh, field, places)[clear:-1]
+        every = shares.shares(fresh, field, places)[:-1]
+        share[clear:] = every[clear:] / every.max()
     if len(more := _tone_places(heard.steady.only(tones), field, places)):
         places, errors = np.vstack([places, more]), np.append(errors, shares.uncertainties(steady, field, more))
         share, sure = np.pad(share, (0, len(more)), constant_values=1e-6), np.pad(sure, (0, len(more)))
     pure = shares.pure_shares(steady, field, places)
-    share, sure = np.maximum(share, pure), sure | (pure >= shares.LEAST_PURE)
+    share, sure = np.maximum(share, pure / max(direct)), sure | (pure >= shares.LEAST_PURE)
     order = np.lexsort((-share, ~sure))
     found = [Direction.at(places[i], share[i] / share[order[0]], errors[i]) for i in order if sources or sure[i]]
     curve = np.interp(angles, cells, counted.curve)

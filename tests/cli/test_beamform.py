@@ -4,7 +4,19 @@ import numpy as np
 import pytest
 import soundfile
 
-from arrays import as_option, circle, complex_noise, fidelity, gain, line, narrow_wave, plane_wave, talker
+from arrays import (
+    as_option,
+    circle,
+    complex_noise,
+    fidelity,
+    gain,
+    lead,
+    line,
+    narrow_wave,
+    plane_wave,
+    point_wave,
+    talker,
+)
 from corrflow import blocks
 from corrflow.cli.main import main
 from corrflow.formats.sigmf_reader import CAPTURE
@@ -51,7 +63,7 @@ def test_the_kinect_talker_is_recovered_from_the_mixture(run, data):
     _, warnings = run(data / "kinect/mixture.wav", KINECT, "--look=15", "--out=out.wav")
     (y, rate), target = soundfile.read("out.wav"), written(data / "kinect/target.wav")
     assert (y.shape, rate, warnings) == (target.shape, 16000, "")
-    assert fidelity(y, target) > 2
+    assert fidelity(y, target) > 12
 
 
 @pytest.mark.parametrize("finder", ["auto", "capon", "music"])
@@ -217,6 +229,12 @@ def test_a_doubtful_geometry_gets_a_warning(run, scene, arguments, warning):
         (["in.wav", "--method=frost", "--taps=5000"], "taps must be from 1 to 256"),
         (["in.wav", "--look=auto", "--sources=4"], "at most 3 sources"),
         (["in.wav", "--look=auto", "--band=9000,12000"], "holds none of the frequencies"),
+        (["in.wav", "--method=frost", "--taps=1000000000000"], "taps must be from 1 to 256"),
+        (["in.wav", "--algorithm=best"], "method must be one of"),
+        (["in.wav", "--sector=30,-30"], "from a lower angle to a higher"),
+        (["in.wav", "--elevation=auto"], "not all on one line"),
+        (["in.wav", "--range=-1"], "range must be above 0"),
+        (["in.wav", "--calibrate=iq.npy"], "one is real and one is IQ"),
         (["in.wav", "--memory=0"], "memory must be above 0"),
         (["one.wav", "--positions=0"], "at least two sensors"),
         (["one.wav", "one.wav", "--positions=0,0.1"], "given twice"),
@@ -245,3 +263,115 @@ def test_bad_input_gets_one_message_and_leaves_the_output_alone(run, scene, tmp_
 def test_an_output_and_a_look_direction_need_each_other(run):
     assert "pass --look" in run("in.wav", KEEP[0], KEEP[2], fails=True)
     assert "needs --out" in run("in.wav", KEEP[0], KEEP[1], fails=True)
+
+
+def iq(name, x, rng):
+    np.save(name, x + complex_noise(x.shape, rng))
+    return name
+
+
+def test_a_retune_inside_a_recording_is_followed(run):
+    rng, positions = np.random.default_rng(8), line(4, 0.15)
+    s, u = 10 * complex_noise((2, 4000), rng)
+    x = np.vstack(
+        [
+            narrow_wave(s[part], positions, 35, 299792458 / f) + narrow_wave(3 * u[part], positions, -20, 299792458 / f)
+            for part, f in [(slice(2000), 1e9), (slice(2000, None), 7e8)]
+        ]
+    )
+    tags = [(0, CAPTURE, {"core:frequency": 1e9}), (2000, CAPTURE, {"core:frequency": 7e8})]
+    source = blocks.VectorSource(x + complex_noise(x.shape, rng), 1e6, tags=tags)
+    Flowgraph().connect(source, blocks.FileSink("iq.sigmf-meta")).run()
+    result, warnings = run("iq.sigmf-meta", as_option(positions), "--look=all", "--out=out.sigmf-meta")
+    assert result["look"] == pytest.approx([-20, 35], abs=0.3) and not warnings
+    assert fidelity(blocks.read_file("out.sigmf-meta")[0][2100:, 1], s[2100:]) > 15
+    assert blocks.FileSource("out.sigmf-meta").tunings == [(0, 1e9), (2000, 7e8)]
+
+
+def test_a_pilot_calibrates_unknown_gains_and_phases(run):
+    rng, positions = np.random.default_rng(9), line(8, 0.5)
+    errors, s = rng.uniform(0.6, 1.5, 8) * np.exp(2j * np.pi * rng.random(8)), 10 * complex_noise(1000, rng)
+    arguments = iq("in.npy", narrow_wave(s, positions, 25) * errors, rng), as_option(positions), "--wavelength=1"
+    result, warnings = run(*arguments)
+    assert result["directions"] == [] and "--calibrate" in warnings
+    assert "--calibrate" in run(*arguments, "--look=25", "--out=out.npy")[1]
+    iq("pilot.npy", narrow_wave(s[::-1], positions, -10) * errors, rng)
+    result, warnings = run(*arguments, "--calibrate=pilot.npy@-10", "--look=auto", "--out=out.npy")
+    assert result["look"] == pytest.approx(25, abs=0.2) and not warnings
+    assert gain(np.load("out.npy"), s) == pytest.approx(20 * np.log10(np.abs(errors)).mean(), abs=0.3)
+    iq("noise.npy", np.zeros((1000, 8)), rng)
+    assert "noise.npy: it cannot calibrate" in run(*arguments, "--calibrate=noise.npy", fails=True)
+    assert "would overwrite" in run(*arguments, "--calibrate=pilot.npy", "--look=0", "--out=pilot.npy", fails=True)
+
+
+def test_a_pilot_calibrates_the_delays_gains_and_polarities_of_microphones(run):
+    rng, late = np.random.default_rng(10), np.outer([0, 0.07, -0.05, 0.12], [0, 1])
+
+    def heard(name, s, angle):
+        x = plane_wave(s, np.outer(lead(LINE, angle), [0, 1]) - late, 0, RATE) * [1, -0.7, 1.4, 1]
+        return wav(name, 0.05 * x + 1e-4 * rng.standard_normal(x.shape))
+
+    s = talker(RATE, RATE, rng)
+    heard("pilot.wav", talker(RATE, RATE, rng), 0)
+    result, warnings = run(heard("in.wav", s, 20), KEEP[0], "--calibrate=pilot.wav", "--look=auto", KEEP[2])
+    assert result["look"] == pytest.approx(20, abs=1) and not warnings and fidelity(written(), 0.05 * s) > 12
+
+
+@pytest.mark.parametrize(("options", "warns"), [([], True), (["--elevation=45"], False), (["--elevation=auto"], False)])
+def test_a_raised_source_is_kept(run, options, warns):
+    rng, positions = np.random.default_rng(11), circle(8, 0.6)
+    s = 30 * complex_noise(2000, rng)
+    arguments = (
+        iq("in.npy", point_wave(s, positions, 30, 45, 1e7), rng),
+        as_option(positions),
+        "--wavelength=1",
+        *options,
+    )
+    assert ("45° out of the x-y plane" in run(*arguments, "--look=30", "--out=out.npy")[1]) == warns
+    assert fidelity(np.load("out.npy"), s) > 20
+    (found,) = run(*arguments)[0]["directions"]
+    assert (found["angle"], found["elevation"], found["range"]) == (
+        pytest.approx(30, abs=0.2),
+        pytest.approx(45, abs=0.2),
+        None,
+    )
+
+
+def test_a_near_talker_is_placed_and_kept(run):
+    rng, positions = np.random.default_rng(12), line(8, 0.9 / 7)
+    s = 0.02 * talker(RATE, RATE, rng)
+    wav("in.wav", point_wave(s, positions, 25, 0, 0.7, RATE) + 1e-4 * rng.standard_normal((RATE, 8)))
+    result, warnings = run("in.wav", as_option(positions), "--look=auto", KEEP[2])
+    assert [(one["angle"], one["range"]) for one in result["directions"]] == [pytest.approx((25, 0.7), rel=0.03)]
+    assert "m away; going on as with --range auto" in warnings and fidelity(written(), s) > 10
+
+
+def test_a_moving_source_is_tracked_and_drawn(run, tmp_path):
+    rng, path = np.random.default_rng(13), np.linspace(-40, 20, 6000)
+    x = 10 * complex_noise((6000, 1), rng) * np.exp(1j * np.pi * np.outer(np.sin(np.radians(path)), np.arange(8)))
+    result, warnings = run(iq("in.npy", x, rng), "--positions=line:8:0.5", "--wavelength=1", "--track", "--plot=t.svg")
+    (found,) = result["tracks"]
+    assert found["angles"] == pytest.approx(path[found["samples"]], abs=0.5) and not warnings
+    assert "Bearings" in (tmp_path / "t.svg").read_text()
+
+
+@pytest.mark.parametrize(("spacing", "rate", "angle"), [(300, 20, 0), (3, 16000, 40)])
+def test_a_truly_large_array_gets_no_warning_about_centimetres(run, spacing, rate, angle):
+    positions = circle(4, spacing)
+    x = plane_wave(np.random.default_rng(14).standard_normal(20000), positions, angle, rate)
+    result, warnings = run(wav("in.wav", 0.1 * x, rate), as_option(positions))
+    assert result["directions"][0]["angle"] == pytest.approx(angle, abs=1) and not warnings
+
+
+@pytest.mark.parametrize("name", ["in.wav", "in.npy"])
+def test_a_user_s_own_filter_steers_the_beam(run, scene, tmp_path, name):
+    (tmp_path / "mine.py").write_text("from corrflow import blocks\nclass Mine(blocks.CRLS):\n    pass\n")
+    rng = np.random.default_rng(15)
+    iq("in.npy", narrow_wave(complex_noise(500, rng), LINE, 20, 0.08), rng)
+    arguments = name, *KEEP[:2], "--out=out.npy", "--taps=4", *["--wavelength=0.08"] * (name == "in.npy")
+    wav("in.wav", scene[1][:2000])
+    outputs = []
+    for option in "--algorithm=mine.py:Mine", "--method=crls", "--method=crmcc":
+        assert run(*arguments, option)[0]["method"] == ("frost" if name == "in.wav" else "narrowband")
+        outputs.append(np.load("out.npy"))
+    assert np.array_equal(*outputs[:2]) and not np.array_equal(*outputs[1:])

@@ -16,7 +16,7 @@ from ....blocks.sinks.scopes.picture import Marker
 from ....dsp.checks import number, positive
 from ....dsp.directions import Direction
 from ....dsp.directions.field import Field, turn
-from ....dsp.directions.findings import Findings
+from ....dsp.directions.findings import REVERBERANT, Findings
 from ....dsp.directions.tracks import Track
 from ....dsp.tolerance import field_of_view, first_alias
 from ....formats.safety import check_output
@@ -31,7 +31,6 @@ METHODS = ("auto", "separate", "subband", "frost", "narrowband")
 
 _SURVEY = 2**19  # Samples that are searched when the look direction is given.
 _SAME_SOURCE = 10.0  # Degrees between a look direction and the source that it is taken to mean.
-_REVERBERANT = 0.6  # Diffuse sound over direct, above which a plane wave is a poor model of a talker.
 _MOST_TO_SEPARATE = 16  # Sensors; the cost grows with their cube.
 
 
@@ -239,7 +238,7 @@ def _form_for(form: str, found: Findings, talkers: list[Direction], sensors: int
         warnings.warn("only one talker was found, so there is nothing to separate; using subband", stacklevel=3)
         return "subband"
     still = not (moving or found.sweeps)
-    in_a_room = still and len(talkers) > 1 and found.reverberation > _REVERBERANT and sensors <= _MOST_TO_SEPARATE
+    in_a_room = still and len(talkers) > 1 and found.reverberation > REVERBERANT and sensors <= _MOST_TO_SEPARATE
     return form if form != "auto" else "separate" if in_a_room else "subband"
 
 
