@@ -1,5 +1,6 @@
 """The editor's model: checking an unfinished graph, saving it, and opening files."""
 
+import importlib
 import os
 import runpy
 import subprocess
@@ -132,6 +133,7 @@ def test_every_block_of_the_palette_starts_with_settings_that_it_takes():
 
 
 def test_opening_a_script_stops_at_its_run_and_saving_over_it_is_objected_to(tmp_path):
+    importlib.import_module("corrflow.gui")  # As the editor has.
     (tmp_path / "a.py").write_text(
         "from corrflow import *\n"
         "graph = Flowgraph().connect(blocks.ConstantSource(2), blocks.Gain(3), blocks.VectorSink())\n"

@@ -93,6 +93,11 @@ class Pair(Subgraph):
         super().__init__(blocks.Gain(k).named("first"), blocks.Delay(2))
 
 
+class Equalised(Subgraph):
+    def __init__(self):
+        super().__init__(blocks.Equalizer(blocks.CLMS(taps=3)))
+
+
 class Steps(dsp.noise.Law):
     def __init__(self, count):
         self._top = count
@@ -188,15 +193,14 @@ def test_what_is_set_after_a_block_is_made_is_written():
     scale.factor, scale.offset = 3, 0.5
     lms.set_at(100, step=0.01)
     text = assert_same_bits(graph)
-    assert "ConstantSource(1j)" in text and "seed=7" in text and "Scale(factor=3.0)" in text
+    assert "ConstantSource(value=1j)" in text and "seed=7" in text and "Scale(factor=3.0)" in text
 
 
 def test_the_settings_of_a_filter_deep_inside_a_block_are_written():
-    receiver = blocks.PSKReceiver("qpsk", 4)
-    graph = Flowgraph().connect(blocks.SymbolSource(seed=1), blocks.PulseShaper(4), receiver, blocks.VectorSink())
-    (name,) = [name for name, (owner, key) in graph.settings().items() if key == "frozen"]
-    graph.set(name, True)
-    assert getattr(*rebuilt(graph).settings()[name]) is True
+    graph = through(Equalised())
+    graph.set("Equalizer.step", 0.25)
+    again = rebuilt(graph)
+    assert again["Equalizer"].filter.step == 0.25
 
 
 def test_a_users_constructor_is_not_run_and_gets_the_same_types():

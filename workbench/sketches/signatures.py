@@ -61,6 +61,7 @@ def settings_of(maker: Callable[..., Any]) -> dict[str, Setting]:
             elif setting.how in ("position", "keyword") and not setting.required:
                 found.setdefault(setting.name, replace(setting, how="keyword"))
         # What a user's constructor does with further keywords is not known.
+        passes_on |= any(setting.annotation == "Options" for setting in settings)  # The keywords, as one dict.
         how = "keyword" if passes_on and is_library(constructor) else "attribute"
         if how == "attribute":
             break
