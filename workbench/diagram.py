@@ -11,7 +11,7 @@ import numpy as np
 
 from ..formats.safety import replacing
 from ..runtime import Block, BlockError, Flowgraph, GraphError, Link, Port, Stream
-from .layout import Hop, Layout, Slot
+from .placement import Hop, Layout, Slot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

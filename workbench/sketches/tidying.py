@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 
-from ..layout import Hop, Layout, Slot
+from ..placement import Hop, Layout, Slot
 from .sketch import End, Position, Sketch
 
 GRID = 10
