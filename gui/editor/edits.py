@@ -129,12 +129,9 @@ class Edits(QObject):
             self.said.emit("Select one block to connect.")
             return
         sketch, sockets, chosen = self._history.sketch, self._history.findings.sockets, self._board.chosen[0]
+        nodes = [node for node in sketch.nodes if node.variable not in sketch.held]
         outputs, inputs = (
-            {
-                End(node.variable, s.key): f"{node.name}.{s.name}"
-                for node in sketch.nodes
-                for s in sockets[node.variable][side]
-            }
+            {End(node.variable, s.key): f"{node.name}.{s.name}" for node in nodes for s in sockets[node.variable][side]}
             for side in SIDES
         )
         fed, here = {wire.target for wire in sketch.wires}, self._board.blocks[chosen].pos()

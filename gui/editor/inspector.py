@@ -48,7 +48,7 @@ class Inspector(QSplitter):
         self.sheet.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.reference = QTextBrowser(openLinks=False)
         self.reference.document().setDocumentMargin(10)
-        self.reference.setPlaceholderText("A block's reference shows here, when you select it or click it in the list.")
+        self.reference.setPlaceholderText("A block's reference shows here.")
         self.reference.setAccessibleName("Reference")
         self.addWidget(self.sheet)
         self.addWidget(self.reference)

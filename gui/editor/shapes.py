@@ -238,7 +238,8 @@ def stream_label(stream: Stream | None) -> str:
 def setting_lines(node: Node) -> tuple[str, ...]:
     """The block's kind if its name does not say it, and its first few settings in brief."""
     kind = node.kind.removeprefix("blocks.")
-    lines = [f"{name}: {_brief(text[:200])}" for name, text in node.values.items()]
+    briefs = {name: _brief(text[:200]) for name, text in node.values.items()}
+    lines = [text if node.values[name].startswith("dsp.") else f"{name}: {text}" for name, text in briefs.items()]
     if len(lines) > _MOST_SETTINGS:
         lines[_MOST_SETTINGS - 1 :] = [f"and {len(lines) - _MOST_SETTINGS + 1} more"]
     return (*([] if re.sub(r"_\d+$", "", node.name) == kind else [kind]), *lines)

@@ -354,6 +354,7 @@ class Editor(QMainWindow):
 def _style() -> str:
     return f"""
 QSplitter::handle {{ background: {theme.DESK}; }}
+QLineEdit, QTextBrowser {{ selection-background-color: {theme.ACCENT}; selection-color: {theme.PAPER}; }}
 QDialog {{ background: {theme.PAPER}; }}
 QMenuBar {{ background: {theme.PAPER}; }}
 QMenuBar::item:selected {{ background: {theme.TINT}; }}

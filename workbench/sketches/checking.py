@@ -138,8 +138,7 @@ class Checker:
             into[target.variable].append(Wire(source, target))
         for stage in _stages(sketch):
             node = sketch.by_variable[stage[0]]
-            held = node.variable in sketch.holders and node.variable not in wired
-            if node.bypassed or held or any(variable not in blocks for variable in stage):
+            if node.bypassed or node.variable in sketch.held or any(variable not in blocks for variable in stage):
                 continue
             wires = [wire for variable in stage for wire in into[variable]]
             entering = [wire for wire in wires if wire.source.variable not in stage]

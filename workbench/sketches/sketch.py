@@ -114,6 +114,16 @@ class Sketch:
         return dict(found)
 
     @functools.cached_property
+    def held(self) -> set[str]:
+        """The blocks that have no wires because another one drives them, as a `FilteredX` does its filter."""
+        wired = {end.variable for wire in self.wires for end in wire}
+        return {
+            variable
+            for variable, holders in self.holders.items()
+            if variable not in wired and any(self._drives(self.by_variable[holder], variable) for holder in holders)
+        }
+
+    @functools.cached_property
     def flow(self) -> dict[End, End]:
         """From each input to the output that feeds it, once the bypassed blocks are left out."""
         pairs = [(target, self.origin(source)) for source, target in self.wires]
@@ -280,6 +290,11 @@ class Sketch:
             wires=tuple(Wire(*map(follow, wire)) for wire in self.wires),
             controls=names.get(self.controls, self.controls),
         )
+
+    def _drives(self, holder: Node, variable: str) -> bool:
+        """A scope that names a filter, or an expression that reads its taps, leaves it a block like any other."""
+        maker = self.maker(holder)
+        return variable in holder.values.values() or (isinstance(maker, type) and issubclass(maker, Subgraph))
 
     def _is_first(self, end: End, side: str) -> bool:
         if isinstance(end.key, int):

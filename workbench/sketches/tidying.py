@@ -26,9 +26,8 @@ def tidy_positions(
         Hop(slots[source.variable], drop(source, "outputs"), slots[target.variable], drop(target, "inputs"))
         for source, target in sketch.wires
     ]
-    wired = {end.variable for wire in sketch.wires for end in wire}
-    for variable, holders in sketch.holders.items():  # A block that is held goes just before its holder.
-        links += [Hop(slots[variable], 0, slots[holder], 0) for holder in holders if variable not in wired]
+    for variable in sorted(sketch.held):  # It goes just before its holder.
+        links += [Hop(slots[variable], 0, slots[holder], 0) for holder in sketch.holders[variable]]
     delays = {slots[node.variable] for node in sketch.nodes if node.kind == "blocks.Delay"}
     parts = []
     for members in _parts(list(slots.values()), links):
