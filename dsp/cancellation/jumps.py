@@ -64,6 +64,8 @@ class Watch:
         limits: tuple[float, float] = (-math.inf, math.inf),
     ) -> None:
         self.frame, self.lead, self.reach, self.limits = frame, lead, reach, limits
+        # How far behind `lead` an arrival may lie. One of several references may be the later, and sound alone.
+        self._spread = frame // 2 if len(filter.window) == 1 else 4 * frame
         self._stride = filter.block // frame
         self.kept = _KEPT // self._stride
         self.responses = np.zeros((2, len(filter.window), filter.taps), filter.window.dtype)
@@ -99,7 +101,9 @@ class Watch:
             counts[_FITTED], counts[_EVER] = counts[_FITTED] + self._stride, counts[_EVER] + self._stride
             if counts[_FITTED] >= min(4 << min(counts[_REMEMBERED], 8), _AGE):
                 self._remember(filter, reader)
-        counts[_CALM] = counts[_CALM] + self._stride if fits else 0
+        # Of several references one may fit while another arrives before the first tap, so they are checked in any case.
+        routine = len(filter.window) > 1 and counts[_CALM] > _KEPT
+        counts[_CALM] = counts[_CALM] + self._stride if fits and not routine else 0
         if not counts[_DOUBTED] or level > 4 * self.loudest[0]:  # A new sound is the best chance of an answer.
             counts[_WAIT], counts[_PAUSE] = min(counts[_WAIT], _SOONEST) if counts[_DOUBTED] else _SOONEST + 1, _SOONEST
         self.loudest[0] = max(0.995**self._stride * self.loudest[0], level)
@@ -132,9 +136,8 @@ class Watch:
         if not x.any() or not d[-n:].any():
             return None
         size = next_fast_len(n + high - low + self.lead, real=True)
-        cross = spectra.forward(spectra.whiten(_scaled(d[-n:]), frame), size) * _phases(
-            spectra.forward(_flattened(x, frame), size)
-        )
+        heard = spectra.forward(_limited(spectra.whiten(_scaled(d[-n:]), frame)), size)
+        cross = heard * _phases(spectra.forward(_flattened(x, frame), size))
         if self.counts[_REMEMBERED] > 1:
             matched = (cross * _phases(spectra.forward(_scaled(self.responses[0]), size))).sum(axis=0)
             lags = np.arange(low - self.lead * (self.limits[0] > -math.inf), high - self.lead)
@@ -143,10 +146,9 @@ class Watch:
                 later, turn = self._refine(matched, size, int(lags[peak]) - high)
                 if move := self._verify(reader, d, y, later + high + slip, turn):
                     return move
-        curve = power(spectra.inverse(cross, size)[:, np.arange(low - high, 0)]).sum(axis=0)
-        if _plain_peak(curve, frame) is not None:
-            return self._arrival(curve, low, -(-n // filter.block))
-        return None
+        curves = power(spectra.inverse(cross, size)[:, np.arange(low - high, 0)])
+        plain = [curve for curve in curves if _plain_peak(curve, frame) is not None]
+        return self._arrival(min(plain, key=np.ndarray.argmax), low, -(-n // filter.block)) if plain else None
 
     def accepts(self, move: Move, d: Array, old: Array, new: Array) -> bool:
         """Whether to keep a move, given the estimates of d without it and with it.
@@ -213,7 +215,7 @@ class Watch:
         """A fresh start, if the first arrival in a squared correlation from the lag `low` on is out of place."""
         peak, taps = int(curve.argmax()), self.responses.shape[2]
         home = curve[max(self.lead // 4 - low, 0) if low < -self.lead else 0 :]
-        home = home[: len(home) - len(curve) + min(self.lead + self.frame // 2, taps) - low]
+        home = home[: len(home) - len(curve) + min(self.lead + self._spread, taps) - low]
         if home.max(initial=0) > curve[peak] / 3:
             return None
         before = curve[max(peak - min(4 * self.frame, taps // 2), 0) : peak + 1]
@@ -224,6 +226,12 @@ class Watch:
 def _scaled(x: Array) -> Array:
     """In single precision, with a peak of 1."""
     return (x / (np.abs(x).max() + TINY)).astype(np.complex64 if x.dtype.kind == "c" else np.float32)
+
+
+def _limited(x: Array) -> Array:
+    """Without its spikes. A click would match any pulse of a reference."""
+    sizes = np.abs(x)
+    return x / np.maximum(sizes / (4 * sizes.mean() + 1e-20), 1)
 
 
 def _flattened(x: Array, frame: int) -> Array:

@@ -57,7 +57,7 @@ class Residual:
         dropped = np.zeros_like(y)
         _drop_harmful(y, e, dropped)
         before, after, shares = self.tracker.track(cells[:-2], y, e, sigma)
-        trust, presence = shares[:, :1], shares[:, 1:]
+        trust, presence = shares[:, :1] * ~dropped.any(axis=1, keepdims=True), shares[:, 1:]
         left = e - presence * after
         gains = self.suppressor.gains(power(cells[:-2]).sum(axis=0), y + before, e - before, left, presence)
         floor = 10 ** (-suppression / 20)

@@ -104,6 +104,32 @@ def test_a_useless_reference_and_missing_samples_are_warned_of(capsys):
     assert all(part in err for part in ("has a sample rate", "1 values of the reference", "explains next to nothing"))
 
 
+@pytest.mark.parametrize("flag", ["--method", "--algorithm"])
+def test_a_users_filter_can_be_named(flag, cancel):
+    Path("mine.py").write_text("from corrflow import blocks\n\nclass Mine(blocks.CRLS):\n    pass\n")
+    result = cancel("x.wav", "d.wav", flag, "mine.py:Mine", "--taps", "8")
+    assert result["method"] == "Mine" and result["channels"][0]["second_half_db"] > 30
+
+
+def test_a_real_amplifiers_distortion_goes_with_a_polynomial(data, cancel):
+    files = data / "amplifier/train_input.csv", data / "amplifier/train_output.csv"
+    (found,) = cancel(*files, "--degree", "auto")["channels"]
+    assert found["degree"] > 2 and found["second_half_db"] > 34
+
+
+def test_a_real_call_is_suppressed(data, cancel):
+    files = (data / f"echo/farend_singletalk_{side}.wav" for side in ("lpb", "mic"))
+    assert cancel(*files, "--suppress")["channels"][0]["second_half_db"] > 35
+
+
+def test_a_jump_is_printed(capsys):
+    x = 0.1 * noise(20000, 1)
+    np.save("x.npy", x)
+    np.save("d.npy", np.concatenate([through(x, [1, 0.5], 20)[:10000], through(x, [1, 0.5], 320)[10000:]]))
+    assert main(["cancel", "x.npy", "d.npy", "--rate", "1000"]) == 0
+    assert re.search(r"jump     by 300 \(300 ms\) at (9\.9\d*|10) s", capsys.readouterr().out)
+
+
 def test_a_wrong_delay_finds_nothing_and_is_named(capsys):
     assert main(["cancel", "x.wav", "d.wav", "--delay", "700", "--taps", "64", "--json"]) == 0
     out, err = capsys.readouterr()
@@ -115,6 +141,8 @@ def test_a_wrong_delay_finds_nothing_and_is_named(capsys):
     [
         (X, 0 * D, "the mixture is silent or constant"),
         (0 * X, D, "reference channel 0 is silent or constant"),
+        (X, D + 10 * noise(3000, 5) * (np.arange(3000) > 2000), "much louder than the echo"),
+        (X, 0.45 * D + 0.1 * noise(3000, 5), "faint beside the rest"),
         (X[:20], D[:20], "too short"),
         (noise(3000, 3, complex), noise(3000, 4, complex), "carrier offset"),
     ],
@@ -144,6 +172,9 @@ def test_one_warning_says_why_nothing_was_removed(x, d, message, capsys):
         ("pair.csv --delay 3ms", "--rate"),
         ("pair.csv --out old.wav", "needs a sample rate"),
         ("x.wav d.wav --taps 9999999 --out old.wav", "limit"),
+        ("absent.wav d.wav --taps 1e15", "limit"),
+        ("x.wav d.wav --taps 1e308s", "limit"),
+        ("x.wav d.wav --algorithm mine.py:Huber", "no such file"),
         ("x.wav d.wav --taps 30000 --out old.wav", "3000 samples cannot determine 30000 taps"),
         ("x.wav d.wav --delay 50000 --out old.wav", "none of the reference falls within"),
         ("x.wav d.wav --max-delay 9999s", "limit"),

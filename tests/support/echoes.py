@@ -78,6 +78,30 @@ def call(seed=0, rate=16000, seconds=10, reverberation=0.25, delay=0.04, drift=0
     return Scene(x, echo, wanted, rate)
 
 
+def changing(delay=0.35, seed=2, gain=1.0, lost=0.0, glide=0.0, drift=0.0):
+    """Nine seconds of a far talker at 8 kHz, 350 ms late. From 4 s on, the path has this delay, room and gain.
+
+    `lost` seconds of the reference go missing there, and the old path fades into the new over `glide` seconds.
+    """
+    x, t = talker(9, 8000, 1), np.arange(72000) / 8000
+    old, new = (through(x, room(0.15, 8000, s), round(8000 * lag), drift) for s, lag in ((2, 0.35), (seed, delay)))
+    echo = old + np.clip((t - 4) / (glide or 1e-9), 0, 1) * (gain * new - old)
+    x = np.concatenate([x[:32000], x[32000 + round(8000 * lost) :], np.zeros(round(8000 * lost))])
+    return Scene(x, echo, 3e-3 * noise(72000, 3), 8000)
+
+
+CHANGES = {
+    "a jump to 300 ms later": lambda: changing(0.65),
+    "a jump to 300 ms earlier": lambda: changing(0.05),
+    "a jump of 2 ms on a drifting clock": lambda: changing(0.352, drift=2e-4),
+    "150 ms lost from the reference": lambda: changing(lost=0.15),
+    "the volume turned up": lambda: changing(gain=3),
+    "another room": lambda: changing(seed=5),
+    "another room at another delay": lambda: changing(0.8, seed=5),
+    "a path that glides": lambda: changing(seed=5, glide=2),
+}
+
+
 def measured_call(data, far="aew", near="axb", delay=0):
     """Real speech through the measured room, under a second talker who is as loud and never stops."""
     import soundfile

@@ -1,7 +1,9 @@
 """FDMCC on its own, starting from nothing."""
 
 import itertools
+import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -62,6 +64,33 @@ def test_it_measures_a_drift_that_it_was_not_told_of(drift):
     assert decibels(d[-9000:-99], e[-9000:-99]) > 35
 
 
+@pytest.mark.parametrize("delay", [0.1, 0.2])
+def test_following_costs_nothing_when_the_echo_starts_late_in_the_filter(delay):
+    scene = call(1, 8000, reverberation=0.15, delay=delay, near=0)
+    held, follower = blocks.FDMCC(), blocks.FDMCC(follow=True)
+    fixed, followed = (scene.fall(f(scene.reference, scene.mixture, rate=8000, last=True).e) for f in (held, follower))
+    assert followed > max(fixed - 2, 22) and abs(follower.drift) < 1e-5
+
+
+def test_the_default_length_is_a_time_at_a_high_rate(tmp_path):
+    x = noise(144000, 1)
+    d, fdmcc = through(x, room(0.05, 48000, 2), 4800), blocks.FDMCC()
+    e = fdmcc(x, d, rate=48000, last=True).e
+    assert fdmcc.taps == 12288 and decibels(d[-9000:], e[-9000:]) > 25
+    fdmcc.save(tmp_path / "state.npz")
+    assert blocks.FDMCC().load(tmp_path / "state.npz").taps == 12288
+
+
+@pytest.mark.parametrize(("x_offset", "d_offset"), [(0.3, 0), (100, 0), (0, 100), (-3, 7)])
+def test_an_offset_does_not_hurt(x_offset, d_offset):
+    scene = call(1, 8000, seconds=6, reverberation=0.1, delay=0.01, near=0)
+    plain, shifted = (
+        blocks.FDMCC(1024)(scene.reference + a, scene.mixture + b, rate=8000, last=True).e - b
+        for a, b in ((0, 0), (x_offset, d_offset))
+    )
+    assert scene.fall(shifted) > max(scene.fall(plain) - 3, 30)
+
+
 def test_missing_samples_are_counted_and_leave_the_weights_sound():
     x, d = leak()
     x[500], d[900:1000], d[1500] = np.nan, np.nan, np.inf
@@ -118,6 +147,18 @@ def test_a_state_saved_after_a_graph_has_ended_carries_on_in_the_next(tmp_path):
     assert not resumed.impulse_response.any()
 
 
+@pytest.mark.parametrize(("name", "kind", "given"), [("real", float, 2000), ("complex", complex, 1976)])
+def test_a_state_of_the_first_release_carries_on(name, kind, given, tmp_path):
+    """The release saved it after 2005 of these samples, when it had given `given` results."""
+    x, true = np.convolve(noise(3000, 1, kind), [1, 2, 1], "same"), noise(6, 2, kind)
+    d = through(x, true, 3) + 0.01 * noise(3000, 3, kind)
+    old = blocks.FDMCC(16).load(Path(__file__).parents[2] / f"released/fdmcc_{name}.npz")
+    old.save(tmp_path / "again.npz")
+    e = old(x[2005:], d[2005:], last=True).e
+    assert len(e) == 3000 - given and decibels(d[given : given + 50], e[:50]) > 40 and decibels(d[given:], e) > 35
+    assert np.array_equal(blocks.FDMCC(16).load(tmp_path / "again.npz")(x[2005:], d[2005:], last=True).e, e)
+
+
 def test_a_state_that_does_not_fit_is_refused(tmp_path):
     path, fdmcc, (x, d) = tmp_path / "state.npz", follower(), leak(200)
     with pytest.raises(ValueError, match="no state to save"):
@@ -132,6 +173,11 @@ def test_a_state_that_does_not_fit_is_refused(tmp_path):
         arrays = dict(entries)
     np.savez(path, **arrays | {"filter.weights": np.zeros(3)})
     with pytest.raises(ValueError, match=r"damaged.*filter\.weights"):
+        blocks.FDMCC(64).load(path)
+    header = json.loads(arrays["header"].tobytes())
+    header["settings"]["layout"] += 1
+    np.savez(path, **arrays | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)})
+    with pytest.raises(ValueError, match="upgrade corrflow"):
         blocks.FDMCC(64).load(path)
 
 
