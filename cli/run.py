@@ -19,6 +19,7 @@ from ..blocks.sinks.scopes.saving import PICTURE_FORMATS
 from ..flowgraphs import SCENARIOS, save_diagram, summarize
 from ..runtime import Flowgraph
 from ..runtime.stream import whole
+from ..workbench.filters import compile_ahead
 from ..workbench.scripts import Script, Target
 from ..workbench.settings import SettingError, apply_settings, arguments_of, reseed, split_settings, take_arguments
 from ..workbench.summary import save_all_scopes, scopes_of, summary_text
@@ -133,6 +134,7 @@ class _Launch:
             reseed(graph, self.seed)
         apply_settings(graph, self.settings, self.arguments)
         graph.check()
+        compile_ahead(graph)
         options |= {key: value for key in ("samples", "frame", "threads") if (value := getattr(args, key)) is not None}
         if "pace" in args:
             options["pace"] = args.pace

@@ -1,4 +1,4 @@
-"""An adaptive filter's class from its name: one of the library's, or a user's own as `mine.py:Huber`."""
+"""Getting adaptive filters ready: a class from its name, such as `mine.py:Huber`, and a graph's kernels."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..blocks import FILTERS, AdaptiveFilter
+from ..runtime import Flowgraph
 from .scripts import Script
 
 
@@ -34,6 +35,14 @@ def filter_class(name: str | type[AdaptiveFilter]) -> type[AdaptiveFilter]:
         advice = f"pick one of {', '.join(own)}, as in {place}:{own[0]}" if own else "it defines none"
         raise ValueError(f"{place} {problem}; {advice}")
     return names[member]
+
+
+def compile_ahead(graph: Flowgraph) -> None:
+    """In a checked graph with several filters, start other processes on the kernels that have never been compiled."""
+    engines = [block._engine for block in graph.blocks if isinstance(block, AdaptiveFilter) and block._engine]
+    for engine in engines:
+        if type(engine) is not type(engines[0]):  # This process starts on the first.
+            engine.compile_beside()
 
 
 def _is_filter(value: Any) -> bool:

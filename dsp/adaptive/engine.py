@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..compiling.beside import compile_beside
 from ..compiling.rules import RuleError
 from ..constraints import Constraint
 from .automatic import FIRST_PACE, WIDTH
@@ -175,6 +176,12 @@ class Engine:
             return y, e, w
         with np.errstate(over="ignore"):
             return y.astype(self.dtype), e.astype(self.dtype), w.astype(self.dtype)
+
+    def compile_beside(self) -> None:
+        """Let another process start on its kernel, if that has never been compiled."""
+        frame = np.zeros(0, self.inner)
+        line, trace = planes(self.inner, 1, 0), np.zeros((0, self.size), self.inner)
+        compile_beside(self._kernel, self.memory, line, _read_only(frame, self.inner), frame, frame, trace)
 
     def output(self, x: Array) -> Array:
         """y for one regressor, as a frame. As in the kernels, a bad value counts as zero."""

@@ -2,6 +2,7 @@
 
 cache          compiled code on disk
 haste          ways to compile sooner
+beside         compiling on another core
 routines       the pieces that kernels are put together from
 rules          users' functions, and the code that is generated around them
 temporaries    a rule's temporary arrays, on the stack

@@ -65,16 +65,24 @@ def _imported_by(file: Path) -> list[Path]:
 class _Entries:
     """Takes the place of Numba's index. An entry that cannot be read or written only costs a compilation."""
 
+    coming: Callable[[], object] | None = None  # Waits for another process that is compiling an entry.
+
     def __init__(self, folder: Path, name: str, version: str, title: str) -> None:
         self._folder, self._version, self._title = folder, version, title
         self._name = re.sub(r"[^\w.]", "", f"{name}.{sys.implementation.cache_tag}")
 
+    def any(self) -> bool:
+        return any(self._folder.glob(f"{self._name}.{self._version}.*.nbc"))
+
     def load(self, key: Any) -> Any:
-        try:
-            return pickle.loads(self._file(key).read_bytes())
-        except (OSError, EOFError, pickle.UnpicklingError):
+        if self.coming or not self._file(key).exists():
             log.info("compiling %s", self._title)
-            return None
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            wait, self.coming = self.coming, None
+            if wait:
+                wait()
+            return pickle.loads(self._file(key).read_bytes())
+        return None
 
     def save(self, key: Any, data: Any) -> None:
         temporary = self._folder / f"{secrets.token_hex(8)}.tmp"

@@ -12,7 +12,6 @@ import multiprocessing
 import os
 import signal
 import sys
-import threading
 import types
 import warnings
 from collections import deque
@@ -23,6 +22,7 @@ from typing import Any
 
 import cloudpickle
 
+from ...dsp.compiling.beside import can_fork
 from .job import Batch, Job, Span
 
 MOST_DEATHS = 3  # In a row, with no result between them from a worker that replaced another.
@@ -32,12 +32,6 @@ _EXIT_SECONDS = 2
 def cores() -> int:
     """The cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def can_fork() -> bool:
-    """A fork starts in milliseconds with the kernels loaded, but is safe only on Linux with no other thread at work."""
-    threads = [thread for thread in threading.enumerate() if not type(thread).__module__.startswith("tqdm")]
-    return sys.platform == "linux" and len(threads) == 1
 
 
 def packed(job: Job) -> bytes:
