@@ -112,8 +112,13 @@ def write(path, header, *columns):
         "temp_out,flow_in",
     ],
 )
-def test_columns_named_for_their_role_are_taken_for_it(header, identify, tmp_path):
-    x = signal(300)
+def test_a_role_is_read_from_many_kinds_of_name(header):
+    output, given = header.split(",")
+    assert assign_roles([output, given]) == ([given], [output])
+
+
+def test_columns_named_for_their_role_are_taken_for_it(identify, tmp_path):
+    x, header = signal(300), "output,input"
     result = identify(write(tmp_path / "plant.csv", header, lfilter([0.2, 1, -0.5], 1, x), x), "--taps", 3)
     assert f"{result['output']},{result['input']}" == header
     np.testing.assert_allclose(result["impulse_response"], [0.2, 1, -0.5], atol=1e-4)
@@ -157,10 +162,10 @@ def test_clean_public_recordings_get_no_warning(data, identify, files, taps):
 
 def test_a_memory_polynomial_fits_the_amplifier_on_held_out_samples(data, identify, tmp_path):
     files = [data / "amplifier" / name for name in ("train_input.csv", "train_output.csv")]
-    result = identify(*files, "--taps", 24, "--degree", "auto", "--out", tmp_path / "h.npy")
+    result = identify(*files, "--taps", 20, "--degree", "auto", "--out", tmp_path / "h.npy")
     assert result["held_out_fit_db"] > 34.5
     assert result["warnings"] == []
-    assert np.load(tmp_path / "h.npy").shape == (24, len(result["terms"]))
+    assert np.load(tmp_path / "h.npy").shape == (20, len(result["terms"]))
 
 
 def test_a_leading_output_is_a_warning_on_standard_error_and_a_delay_mends_it(identify, tmp_path, capsys):

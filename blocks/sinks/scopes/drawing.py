@@ -98,7 +98,7 @@ def _straight_axes(picture: Picture, x: Axis, y: Axis, axes: Any) -> None:
     if not picture.image:
         axes.grid(alpha=0.3)
     if picture.square:
-        axes.set_aspect("equal", adjustable="datalim")
+        axes.set_aspect("equal", adjustable="box" if x.limits and y.limits else "datalim")
     for marker in picture.markers:
         _draw_marker(marker, axes)
 
