@@ -13,8 +13,8 @@ from ...workbench.diagram import stream_words
 from ...workbench.sketches.checking import SIDES, Findings, Problem
 from ...workbench.sketches.sketch import End, Position, Sketch, Wire
 from ...workbench.sketches.tidying import on_grid, tidy_positions
-from .history import History
 from .shapes import BlockShape, Level, Look, WireShape, setting_lines
+from .undoing import History
 
 _MARGIN = 1500  # Empty canvas round the blocks.
 _LONG, _CLEAR, _DETOUR = 140, 12, 120  # A wire this long keeps this clear of blocks, going at most this far round.

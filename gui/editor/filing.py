@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from ...workbench.sketches.checking import message_of
 from ...workbench.sketches.documents import Document, open_document
-from .history import History
+from .undoing import History
 
 _PYTHON = "Python (*.py)"
 

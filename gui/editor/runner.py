@@ -20,7 +20,7 @@ from ..knobs import controls_of
 from ..status import Banner, Progress
 from ..toolbar import Toolbar
 from ..transport import Transport
-from .history import History
+from .undoing import History
 
 _FRAME_MS, _FRAMES_A_GLANCE = 33, 6
 _AT_ONCE = 3  # The cards that open with the run. The others follow one a frame, so that a restart is quick.

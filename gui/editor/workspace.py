@@ -22,10 +22,10 @@ from .board import Board
 from .canvas import LEGIBLE, Canvas
 from .edits import Edits
 from .filing import Filing
-from .history import History
 from .inspector import Inspector
 from .runner import Runner
 from .shelf import Shelf
+from .undoing import History
 
 _ARROWS = {"Left": (-1, 0), "Right": (1, 0), "Up": (0, -1), "Down": (0, 1)}
 _MESSAGE_MS = 8000
