@@ -16,7 +16,8 @@ class Chooser(QFrame):
     chosen = Signal(int)
 
     def __init__(self, over: QWidget, title: str, lines: list[str]) -> None:
-        super().__init__(over, Qt.WindowType.Popup, objectName="chooser")
+        super().__init__(over, Qt.WindowType.Popup)
+        self.setObjectName("chooser")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.search, self.list = QLineEdit(placeholderText="Type to narrow the list, and press Enter"), QListWidget()
         self.list.addItems(lines)

@@ -191,7 +191,7 @@ class ControlField(Field):
         if self.control.text:
             self.control.text.editingFinished.connect(self._keep_focus)
         self.column.addWidget(self.control)
-        self.setFocusProxy(self.control.text or self.control.menu or self.control.box)
+        self.setFocusProxy(self.control.text or self.control.menu or self.control.box or self.control)
 
     def _keep_focus(self) -> None:
         """The control lets go of the keyboard after Enter. Here Tab should lead on to the next setting."""
@@ -211,7 +211,8 @@ class _Menu(QComboBox):
 
 
 def choice_box(captions: Sequence[str], editable: bool = False) -> QComboBox:
-    menu = _Menu(minimumContentsLength=6, editable=editable, focusPolicy=Qt.FocusPolicy.StrongFocus)
+    menu = _Menu(minimumContentsLength=6, editable=editable)
+    menu.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
     menu.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     menu.addItems(list(captions))
     return menu

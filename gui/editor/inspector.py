@@ -44,7 +44,8 @@ class Inspector(QSplitter):
     def __init__(self, board: Board, running: Callable[[str], Any]) -> None:
         super().__init__(Qt.Orientation.Vertical, childrenCollapsible=False)
         self._board, self._history, self._running = board, board.history, running
-        self.sheet = QScrollArea(widgetResizable=True, horizontalScrollBarPolicy=Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.sheet = QScrollArea(widgetResizable=True)
+        self.sheet.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.sheet.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.reference = QTextBrowser(openLinks=False)
         self.reference.document().setDocumentMargin(10)
@@ -90,11 +91,13 @@ class Inspector(QSplitter):
         self.commit()
         board, sketch = self._board, self._history.sketch
         self._node = sketch.by_variable.get(board.chosen[0]) if len(board.chosen) == 1 else None
-        self.fields, self._buttons, page = {}, [], QWidget(objectName="card")
+        self.fields, self._buttons, page = {}, [], QWidget()
+        page.setObjectName("card")
         column = QVBoxLayout(page)
         column.setContentsMargins(10, 8, 10, 10)
         column.setSpacing(7)
-        self.name = QLineEdit(self._node.name if self._node else sketch.name, objectName="title")
+        self.name = QLineEdit(self._node.name if self._node else sketch.name)
+        self.name.setObjectName("title")
         self.name.setAccessibleName("Name")
         self.name.setToolTip("Its name in messages, legends and --set" if self._node else "The graph's title")
         self.name.editingFinished.connect(self._renamed)
@@ -143,7 +146,8 @@ class Inspector(QSplitter):
             column.addWidget(theme.label(f"then {call[:200]}", wordWrap=True, objectName="faint"))
         block = self._history.checker.block(sketch, node)
         for action in buttons_of(block) if isinstance(block, Tunable) else ():
-            button = QPushButton(action_label(action), toolTip="While the graph runs")
+            button = QPushButton(action_label(action))
+            button.setToolTip("While the graph runs")
             button.clicked.connect(lambda _=False, action=action: self._act(action))
             column.addWidget(button)
             self._buttons.append(button)

@@ -60,11 +60,13 @@ class Runner(QWidget):
         self._sketch: Sketch | None = None
         self._waiting: list[blocks.Scope] = []
         self._closing = threading.Thread()
-        self._frames, self._notice, self._first_pace = 0, "", self.pace
+        self._frames, self._notice = 0, ""
+        self._first_pace: Pace = None
         self.banner, shelf = Banner(), QWidget()
         self._row = QHBoxLayout(shelf)
         self._row.setContentsMargins(0, 0, 0, 0)
-        self._scroll = QScrollArea(widgetResizable=True, verticalScrollBarPolicy=Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self._scroll = QScrollArea(widgetResizable=True)
+        self._scroll.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._scroll.setWidget(shelf)
         self._scroll.setMinimumHeight(150)
         self._column = QVBoxLayout(self)

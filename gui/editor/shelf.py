@@ -29,11 +29,14 @@ class Shelf(QWidget):
     taken = Signal(object, object)
 
     def __init__(self) -> None:
-        super().__init__(objectName="card")
+        super().__init__()
+        self.setObjectName("card")
         self.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
         self.search = QLineEdit(placeholderText="Find a block  ( / )", clearButtonEnabled=True)
         self.search.setAccessibleName("Find a block")
-        self.tree = QTreeWidget(headerHidden=True, indentation=14, uniformRowHeights=True)
+        self.tree = QTreeWidget()
+        self.tree.setHeaderHidden(True)
+        self.tree.setIndentation(14)
         self.tree.setAccessibleName("Blocks")
         self.nothing = theme.label("No block matches.", objectName="faint", visible=False)
         column = QVBoxLayout(self)
@@ -47,8 +50,8 @@ class Shelf(QWidget):
         self.tree.currentItemChanged.connect(self._browse)
         self.tree.itemClicked.connect(self._browse)
         self.tree.itemDoubleClicked.connect(self._take)
-        for widget in (self.search, self.tree, self.tree.viewport()):
-            widget.installEventFilter(self)
+        for watched in (self.search, self.tree, self.tree.viewport()):
+            watched.installEventFilter(self)
 
     def stock(self, offers: Sequence[Offer]) -> None:
         self.items = []
@@ -116,7 +119,7 @@ class Shelf(QWidget):
                 name = offer.name.lower()
                 found.append(((name != key, not name.startswith(key), key not in name), item))
         for family in filter(None, map(self.tree.topLevelItem, range(self.tree.topLevelItemCount()))):
-            family.setHidden(all(family.child(n).isHidden() for n in range(family.childCount())))
+            family.setHidden(all(item.isHidden() for offer, item in self.items if offer.family == family.text(0)))
             family.setExpanded(True)
         self.nothing.setVisible(not found)
         if key and found:

@@ -59,7 +59,10 @@ class Editor(QMainWindow):
         self.runner = Runner(self.history, self.canvas)
         self.inspector = Inspector(self.board, lambda variable: self.runner.made.get(variable))
         self.edits, self.filing = Edits(self.canvas), Filing(self, self.history)
-        self.problems = QListWidget(wordWrap=True, objectName="problems", visible=False)
+        self.problems = QListWidget()
+        self.problems.setObjectName("problems")
+        self.problems.setWordWrap(True)
+        self.problems.hide()
         self.problems.setAccessibleName("Problems")
         self.problems.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._listed: list[Problem] = []
@@ -248,7 +251,7 @@ class Editor(QMainWindow):
             self.shelf.ask()
 
     def _open_selection(self) -> None:
-        self._open(next(iter(self.board.chosen or self.board.chosen_wires), None))
+        self._open(next(iter(self.board.chosen), None) or next(iter(self.board.chosen_wires), None))
 
     def _watch(self, wire: Wire, kind: str = "") -> None:
         if self.runner.on or self._can_run():

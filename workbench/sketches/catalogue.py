@@ -153,7 +153,7 @@ def _example_arguments(kind: type) -> dict[str, ast.expr]:
 
 def _filled(sketch: Sketch, arguments: dict[str, ast.expr]) -> Sketch:
     """The sketch's one block with these arguments. One that is itself a block becomes a node beside it."""
-    (node,), held, texts = sketch.nodes, [], {}
+    (node,), held, texts = sketch.nodes, list[Node](), {}
     for name, tree in arguments.items():
         text = unparsed(tree)
         kind = (

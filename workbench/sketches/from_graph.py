@@ -97,7 +97,7 @@ class _Capture:
         if getattr(block, "_resumed", False) or getattr(block, "_loaded", None) is not None:
             raise ValueError("its state was loaded from a file; reset() it first, and load the state after build()")
         maker, given = _recipe(block)
-        kind, calls = self.spell.name_of(maker), []
+        kind, calls = self.spell.name_of(maker), list[str]()
         if by_hand := isinstance(block, Subgraph) and type(block).__init__ is Subgraph.__init__:
             given = {}
         twin = _twin(block, given)
@@ -207,8 +207,8 @@ def _fresh(value: Any) -> Any:
 
 def _changes(block: Tunable, twin: Tunable | None, given: dict[str, Any]) -> dict[str, Any]:
     """The parameters and the public attributes that have been set from outside since the block was made."""
-    kind, found = type(block), {}
-    settings = settings_of(kind)  # type: ignore[arg-type]
+    kind: Any = type(block)
+    settings, found, has_run = settings_of(kind), {}, isinstance(block, Block) and block.position > 0
     replaced = block._driver._overridden if isinstance(block, Block) else {}
     for name in block.parameters():
         value = getattr(block, name)
@@ -227,7 +227,7 @@ def _changes(block: Tunable, twin: Tunable | None, given: dict[str, Any]) -> dic
             continue
         if isinstance(getattr(kind, name, None), State) or isinstance(value, Tunable):
             continue
-        if isinstance(value, list | dict | set | np.ndarray) and name not in settings and getattr(block, "position", 0):
+        if isinstance(value, list | dict | set | np.ndarray) and name not in settings and has_run:
             continue  # Its own work may have changed it in place.
         if twin is not None:
             differs = not alike(value, getattr(twin, name, Unkept))

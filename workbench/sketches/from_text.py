@@ -36,7 +36,7 @@ def read_module(text: str, folder: Path) -> Sketch:
     bypassed = {number for number, line in enumerate(lines, 1) if line.lstrip().startswith(BYPASSED)}
     lines = [line.replace(BYPASSED, "", number in bypassed) for number, line in enumerate(lines, 1)]
     reader = _Reader(folder)
-    *head, build = ast.parse("\n".join(lines)).body or [None]
+    *head, build = ast.parse("\n".join(lines)).body or [ast.Pass()]
     for statement in head:
         reader.top(statement)
     if not isinstance(build, ast.FunctionDef) or build.name != "build" or unparsed(build.args) or build.decorator_list:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...runtime import Parameter, Tunable
+from ...runtime import Tunable
 
 REQUIRED = inspect.Parameter.empty
 
@@ -21,14 +21,14 @@ class Setting:
         how: "position" if it may be given in order or by name, "only position", "keyword", "rest" for `*args`, or
             "attribute" for a live parameter that the constructor does not take.
         annotation: its type, as text.
-        parameter: its declaration, if it is live.
+        parameter: its `Parameter`, if it is live.
     """
 
     name: str
     how: str
     default: Any = REQUIRED
     annotation: str = ""
-    parameter: Parameter[Any] | None = None
+    parameter: Any = None
 
     @property
     def required(self) -> bool:
@@ -86,7 +86,7 @@ def by_name(maker: Callable[..., Any], args: Any, kwargs: dict[str, Any], pack: 
 
 def call(maker: Callable[..., Any], values: dict[str, Any]) -> Any:
     """Undo `by_name`, and make the call."""
-    settings, rest, args = settings_of(maker), dict(values), []
+    settings, rest, args = settings_of(maker), dict(values), list[Any]()
     for setting in list(settings.values())[: in_order(settings, values)]:
         value = rest.pop(setting.name, setting.default)
         args += value if setting.how == "rest" else [value]

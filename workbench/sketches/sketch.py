@@ -262,7 +262,7 @@ class Sketch:
     def joined(self, other: Sketch, shift: Position = (0, 0)) -> tuple[Sketch, list[str]]:
         """With a copy of another sketch's blocks and wires. The new blocks' variables are returned too."""
         imports, taken = list(self.imports), {*self.namespace, *self.by_variable}
-        variables, names, nodes = {}, {node.name.lower() for node in self.nodes}, []
+        variables, names, nodes = dict[str, str](), {node.name.lower() for node in self.nodes}, []
         for entry in other.imports:
             known = next((mine for mine in imports if replace(mine, name=entry.name) == entry), None)
             if known is None:

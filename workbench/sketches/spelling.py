@@ -126,7 +126,7 @@ class Speller:
 
     def _built(self, value: Any, exact: bool) -> str:
         """An object, as the call that makes it."""
-        kind = type(value)
+        kind: Any = type(value)
         if text := _lambda_text(value, self._source):
             return text
         if inspect.isclass(value) or inspect.isroutine(value) or (callable(value) and hasattr(value, "__name__")):
@@ -172,7 +172,7 @@ def in_settings_order(settings: dict[str, Setting], texts: dict[str, str]) -> di
 
 def call_text(maker: str, settings: dict[str, Setting], arguments: dict[str, str]) -> str:
     """A call as a person would type it: arguments have their names, but for those at the start that are plain."""
-    rest, parts, forced = dict(arguments), [], in_order(settings, arguments)
+    rest, parts, forced = dict(arguments), list[str](), in_order(settings, arguments)
     for index, setting in enumerate(settings.values()):
         if index < forced:
             text = rest.pop(setting.name, None) or Speller()(setting.default)
