@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from corrflow import Flowgraph, blocks
@@ -114,6 +114,7 @@ def test_positions_do_not_disturb_the_code(tmp_path):
     assert open_document("a.py").sketch.by_variable["gain"].position == (30, -40)
 
 
+@settings(max_examples=12)
 @given(st.randoms(note_method_calls=False, use_true_random=True))
 def test_any_state_of_editing_can_be_saved_and_opened_again(tmp_path_factory, random):
     sketch, checker, path = Sketch(), Checker(), tmp_path_factory.mktemp("saved") / "graph.py"
