@@ -139,8 +139,8 @@ class Recording:
         spectra = Spectra(self.taps, self.length, self.at_rest)
         view = blocks.TimeScope(["output", "model"], samples=min(self.length, 500), title="The end of the recording")
         # A delay cuts into the running system, so no model could predict the first outputs.
-        for errors, levels in ((frozen["e"], left), (pick["out"], held_out)):
-            graph.connect(errors, blocks.Skip(self.taps - 1 if self.delay else 0), levels)
+        unknown = self.taps - 1 if self.delay else 0
+        graph.connect(frozen["e"], blocks.Skip(unknown), left).connect(pick, blocks.Skip(unknown), held_out)
         graph.connect(regressors, spectra)
         graph.connect(self.target(graph, ds, model.d_centre), view["output"]).connect(frozen["y"], view["model"])
         self.run(graph, False)
