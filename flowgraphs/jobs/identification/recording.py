@@ -134,8 +134,7 @@ class Recording:
         for index, fold in enumerate(folds):
             graph.connect(self._apply(graph, regressors, ds, fold)["e"], pick[index])
         left, held_out, excerpt = Levels(), Levels(), Excerpt(4, self.taps)
-        for index, stream in enumerate((xs, ds, frozen["e"], pick)):
-            graph.connect(stream, excerpt[index])
+        graph.connect(xs, excerpt[0]).connect(ds, excerpt[1]).connect(frozen["e"], excerpt[2]).connect(pick, excerpt[3])
         spectra = Spectra(self.taps, self.length, self.at_rest)
         view = blocks.TimeScope(["output", "model"], samples=min(self.length, 500), title="The end of the recording")
         # A delay cuts into the running system, so no model could predict the first outputs.
