@@ -296,7 +296,10 @@ class Editor(QMainWindow):
 
     def _saved(self) -> None:
         self._refresh()
-        self.say(f"Saved {self.filing.document.path}" + ", unfinished as it is" * bool(self.runner.obstacle()))
+        sketch, checker = self.history.sketch, self.history.checker
+        broken = any(checker.block(sketch, node) is None for node in sketch.nodes if not node.bypassed)
+        unfinished = "; it will run once its faults are mended" * bool(broken or self.history.findings.blocking)
+        self.say(f"Saved {self.filing.document.path}{unfinished}")
 
     def _run_changed(self) -> None:
         self._refresh()

@@ -2,6 +2,7 @@
 
 import random
 import runpy
+import signal
 
 import numpy as np
 import pytest
@@ -296,3 +297,18 @@ def test_the_command_takes_a_screenshot_in_either_theme_and_refuses_a_broken_fil
     assert lightness[0] < 60 and lightness[1] > 220
     path.write_text("x = 1\ny = z\n")
     assert main(["edit", str(path)]) == 2 and "a.py, line 2: NameError" in capsys.readouterr().err
+
+
+def test_ctrl_c_puts_unsaved_work_in_a_new_file(qapp, tmp_path, capsys):
+    def work():
+        (editor,) = [w for w in qapp.topLevelWidgets() if isinstance(w, Editor) and w.isVisible()] or [None]
+        if editor:
+            timer.stop()
+            editor.edits.place(OFFERS["Gain"], None)
+            signal.raise_signal(signal.SIGINT)
+
+    timer = QTimer(interval=10)
+    timer.timeout.connect(work)
+    timer.start()
+    assert main(["edit", str(tmp_path / "a.py")]) == 130 and "a_unsaved.py" in capsys.readouterr().err
+    assert [node.kind for node in open_document(str(tmp_path / "a_unsaved.py")).sketch.nodes] == ["blocks.Gain"]
