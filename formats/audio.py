@@ -5,12 +5,13 @@ from __future__ import annotations
 import contextlib
 import io
 import itertools
+import math
 import os
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Self
 
 import numpy as np
 
@@ -24,6 +25,7 @@ SUFFIXES = (".wav", ".wave", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".aifc",
 _LOSSY = ("VORBIS", "OPUS", "MPEG_LAYER_I", "MPEG_LAYER_II", "MPEG_LAYER_III")
 _UNKNOWN_LENGTH = 1 << 62
 _LONGEST_OGG_PAGE = 65307
+_SAMPLE_CHUNKS = {"AIFF": (b"SSND", 12, BIG), "CAF": (b"data", 8, CAF)}  # With where the chunks begin, and their form.
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ def open_sound(file: Path, view: View | None = None) -> Iterator[Any]:
 
 
 class SoundReader(Reader):
-    """What libsndfile makes of a file. `length` is the header's until `check_length` is called."""
+    """What libsndfile makes of a file. `length` is the header's until `count` is called."""
 
     def __init__(self, path: Path, view: View | None = None) -> None:
         super().__init__(path)
@@ -106,15 +108,16 @@ class SoundReader(Reader):
                     yield self.picked(chunk[max(0, start - first) :])
                 first += count
 
-    def check_length(self, promised: bool = True) -> None:
-        """Count the samples that can be decoded. A length that was only a guess may fall short without a warning."""
-        total, chunk = 0, np.empty((4096, len(self.columns)), self._dtype)
+    def count(self, promised: int | None = None) -> Self:
+        """Make `length` the samples that can be decoded, with a warning if another number was `promised`."""
+        self.length, chunk = 0, np.empty((4096, len(self.columns)), self._dtype)
         with open_sound(self.file, self._view) as sound:
             while (count := _decode(sound, chunk)) == len(chunk):
-                total += count
-        stated, self.length = self.length, total + count
-        if promised and self.length < stated < _UNKNOWN_LENGTH:
-            self.cut_short(self.length, stated)
+                self.length += count
+        self.length += count
+        if promised is not None and promised < _UNKNOWN_LENGTH:
+            self.compare_length(self.length, promised)
+        return self
 
     def has_sample(self, index: int) -> bool:
         with open_sound(self.file, self._view) as sound:
@@ -134,52 +137,53 @@ def sound_reader(path: Path) -> Reader:
         if reader.form == "MP3":
             return _mp3_reader(path, file, View(0, end))
         if reader.form in ("FLAC", "OGG") and reader.length and not reader.has_sample(reader.length - 1):
-            reader.check_length()
+            reader.count(reader.length)
         elif head.startswith(b"fLaC") and reader.length < UNSTATED:
             longer = SoundReader(path, View(0, end, {22: b"\xff" * 4}))  # The low bytes of its count of samples.
             if longer.has_sample(reader.length):
-                longer.check_length(promised=False)
-                longer.outgrown(reader.length)
-                return longer
+                return longer.count(reader.length)
         if reader.form == "OGG":
-            file.seek(max(0, end - _LONGEST_OGG_PAGE))
-            _, found, page = file.read().rpartition(b"OggS\0")
-            if found and len(page) > 13 and page[9:13] != head[14:18]:  # The serial numbers of their streams.
-                reader.warn("it is several recordings joined, and only the first is read; convert it to WAV or FLAC")
-        elif reader.form == "AIFF":
-            for name, offset, size in chunks_from(file, 12, BIG):
-                if name == b"SSND":
-                    return _resized(reader, offset - 4, ">", size, true_size(file, offset, size, BIG))
-        elif reader.form == "CAF":
-            for name, offset, size in chunks_from(file, 8, CAF):
-                if name == b"data" and size < UNSTATED:
-                    return _resized(reader, offset - 4, ">", size, true_size(file, offset, size, CAF))
+            _check_last_page(reader, file, head)
+        elif reader.form in _SAMPLE_CHUNKS:
+            wanted, first, heads = _SAMPLE_CHUNKS[reader.form]
+            for name, offset, size in chunks_from(file, first, heads):
+                if name == wanted and size < UNSTATED:
+                    return _resized(reader, offset - 4, ">", offset, size, true_size(file, offset, size, heads))
         elif reader.form == "AU":
             order = ">" if head.startswith(b".snd") else "<"
             offset, size = struct.unpack_from(f"{order}II", head, 4)
-            return reader if size == UNSTATED else _resized(reader, 8, order, size, end - offset)
+            return reader if size == UNSTATED else _resized(reader, 8, order, offset, size, end - offset)
+        elif reader.form == "W64" and (size := int.from_bytes(head[16:24], "little")) > end:
+            reader.compare_length(reader.length, math.ceil(reader.length * size / end))
         return reader
 
 
-def _resized(reader: SoundReader, place: int, order: str, stated: int, size: int) -> Reader:
-    """The same file, if the size of its samples stood right in its header at `place`."""
-    if size < stated:
-        reader.cut_short(reader.length, reader.length * stated // max(size, 1))
-    if size <= stated:
+def _check_last_page(reader: Reader, file: IO[bytes], head: bytes) -> None:
+    """An Ogg file states no length, but its last page is marked as such, and names its stream."""
+    file.seek(max(0, file.seek(0, io.SEEK_END) - 2 * _LONGEST_OGG_PAGE))
+    page = b"OggS\0" + file.read().rpartition(b"OggS\0")[2]
+    whole = len(page) > 26 and len(page) >= 27 + page[26] + sum(page[27 : 27 + page[26]])
+    if len(page) > 18 and page[14:18] != head[14:18]:
+        reader.warn("it is several recordings joined, and only the first is read; convert it to WAV or FLAC")
+    elif not (whole and page[5] & 4) and reader.length and not reader.counts:
+        reader.counts["truncated"] = 1
+        reader.warn(f"it is truncated: its last page is missing; reading the {reader.length} samples that are there")
+
+
+def _resized(reader: SoundReader, size_at: int, order: str, offset: int, stated: int, size: int) -> Reader:
+    """The same file, if the `size` of its samples at `offset` stood in its header in place of the `stated` one."""
+    if size == stated:
         return reader
-    mended = SoundReader(reader.path, View(0, reader.file.stat().st_size, {place: _packed(reader, order, size)}))
-    mended.outgrown(reader.length)
+    if size >= UNSTATED:
+        raise reader.error("it has outgrown the 4 GiB that its header can describe; convert it to PCM WAV or FLAC")
+    mended = SoundReader(reader.path, View(0, offset + size, {size_at: struct.pack(f"{order}I", size)}))
+    promised = reader.length if 0 < stated < size else math.ceil(reader.length * stated / max(size, 1))
+    mended.compare_length(mended.length, promised)
     return mended
 
 
-def _packed(reader: Reader, order: str, size: int) -> bytes:
-    if size >= UNSTATED:
-        raise reader.error("it has outgrown the 4 GiB that its header can describe; convert it to PCM WAV or FLAC")
-    return struct.pack(f"{order}I", size)
-
-
 def _wav_reader(path: Path, file: IO[bytes], layout: WavLayout) -> Reader:
-    reader, end = Reader(path), file.seek(0, io.SEEK_END)
+    reader = Reader(path)
     reader.check_width(layout.channels)
     stated, size = layout.stated or 0, true_size(file, layout.offset, layout.stated or 0, layout.heads)
     if layout.code == MP3:
@@ -195,19 +199,15 @@ def _wav_reader(path: Path, file: IO[bytes], layout: WavLayout) -> Reader:
             view = View(0, offset - 8)
             reader.warn("it is several recordings joined, and only the first is read; give each as a file of its own")
     # libsndfile reads no integer of more than 32 bits, only the first of several data chunks, and no wrapped size.
-    if layout.kind and (size > stated or split or (layout.kind.kind == "i" and layout.kind.size > 4)):
+    if layout.kind and (size != stated or split or (layout.kind.kind == "i" and layout.kind.size > 4)):
+        whole = size - size % layout.row if size < stated else size
         every = (chunk[1:] for chunk in chunks_from(file, layout.offset - 8, layout.heads) if chunk[0] == b"data")
-        reader = RawReader(path).lay_out(layout.kind, layout.channels, every if split else [(layout.offset, size)])
+        reader = RawReader(path).lay_out(layout.kind, layout.channels, every if split else [(layout.offset, whole)])
         reader.rate = float(layout.rate) or None
-    elif size > stated:
-        reader = SoundReader(path, View(0, end, {layout.size_at: _packed(reader, layout.heads[0], size)}))
+        if size != stated:
+            reader.compare_length(reader.length, stated // layout.row)
     else:
-        reader = SoundReader(path, view)
-    promised = stated // layout.row if layout.kind else reader.length * stated // max(size, 1)
-    if size < stated:
-        reader.cut_short(reader.length, promised)
-    elif size > stated:
-        reader.outgrown(promised)
+        reader = _resized(SoundReader(path, view), layout.size_at, layout.heads[0], layout.offset, stated, size)
     sdr.describe_wav(reader, extras)
     return reader
 
@@ -215,21 +215,16 @@ def _wav_reader(path: Path, file: IO[bytes], layout: WavLayout) -> Reader:
 def _mp3_reader(path: Path, file: IO[bytes], view: View) -> Reader:
     frames = mp3.count_frames(file, view.start, view.end)
     if frames and frames.stated is not None and frames.stated < frames.count:
-        reader = SoundReader(path, View(view.start, view.end, frames.mends))
-        reader.check_length(promised=False)
-        reader.outgrown(frames.stated * frames.samples)
-        return reader
+        return SoundReader(path, View(view.start, view.end, frames.mends)).count(frames.stated * frames.samples)
     reader = SoundReader(path, view if view.start else None)
-    if frames is None or frames.stated is None:
-        if frames and reader.length < frames.count * frames.samples:
-            # libsndfile's guess is the file's size over the first frame's, so zeros at the end make it high enough.
-            reader = SoundReader(path, View(view.start, view.end + frames.count * mp3.LONGEST_FRAME))
-        if frames:
-            reader.length = min(reader.length, frames.count * frames.samples)
-        else:
-            reader.check_length(promised=False)
-    elif frames.stated > frames.count:
-        reader.check_length()
+    if frames is None:
+        return reader.count()
+    if frames.stated is not None:
+        return reader.count(reader.length) if frames.stated > frames.count else reader
+    if reader.length < frames.count * frames.samples:
+        # libsndfile's guess is the file's size over the first frame's, so zeros at the end make it high enough.
+        reader = SoundReader(path, View(view.start, view.end + frames.count * mp3.LONGEST_FRAME))
+    reader.length = min(reader.length, frames.count * frames.samples)
     return reader
 
 

@@ -73,7 +73,7 @@ def open_reader(path: Path, options: Options) -> Reader:
         return audio.sound_reader(path)
     if suffix in _READERS:
         return _READERS[suffix](path, options)
-    if not options.raw and gnuradio_meta.header_file(path):
+    if not options.raw and gnuradio_meta.begins_with_header(Path(f"{path}.hdr")):
         return gnuradio_meta.MetaReader(path, options)
     kind = SampleType.named(sdr.raw_type(path) or suffix[1:])
     may_be_text = kind is None and (not options.raw or suffix in DELIMITERS)

@@ -28,13 +28,11 @@ _LONGEST_HEADER = 1 << 24
 _DAMAGE = (struct.error, LookupError, TypeError, ValueError, RecursionError)
 
 
-def header_file(path: Path) -> Path | None:
-    """The detached headers of a file of samples, if it has them."""
-    beside = Path(f"{path}.hdr")
-    if not beside.is_file():
-        return None
-    with beside.open("rb") as file:
-        return beside if re.match(MARK, file.read(32), re.DOTALL) else None
+def begins_with_header(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return re.match(MARK, file.read(32), re.DOTALL) is not None
 
 
 class MetaReader(RawReader):
@@ -46,8 +44,7 @@ class MetaReader(RawReader):
             self.file = self.file.with_suffix("")
             if not self.file.is_file():
                 raise FileNotFoundError(f"{path}: its samples, {self.file.name}, are missing")
-        with self.file.open("rb") as file:
-            self._attached = re.match(MARK, file.read(32), re.DOTALL) is not None
+        self._attached = begins_with_header(self.file)
         self.companions = [] if self._attached else [Path(f"{self.file}.hdr")]
         with [self.file, *self.companions][-1].open("rb") as file:
             try:
@@ -57,20 +54,13 @@ class MetaReader(RawReader):
                 raise self.error(f"it is truncated, damaged or not from a File Meta Sink ({error})") from None
             self.rate = float(rate) if is_real(rate := first.get("rx_rate")) and rate > 0 else None
             self.metadata = {key: value for key, value in first.items() if key not in _FIXED}
-            self._promised, self._faults = 0, dict[str, list[int]]()
+            self._gaps: list[int] = []
+            self._rate_changes: list[int] = []
             self.lay_out(kind, channels, self._pieces(file, first))
         self.tags = [note for note in self.tags if note.offset < self.length]
-        if self._promised > self.length:
-            self.cut_short(self.length, self._promised)
-        elif self._promised < self.length:
-            self.outgrown(self._promised)
-        if gaps := self._faults.get("gap"):
-            self.counts["gaps"] = len(gaps)
-            self.warn(
-                f"its times show {len(gaps)} gap{'s' * (len(gaps) > 1)}, the first at sample {gaps[0]}; the samples "
-                "are read as they stand, with nothing filled in"
-            )
-        if changes := self._faults.get("rate"):
+        self.compare_length(self.length, self._promised)
+        self.warn_of_gaps(self._gaps)
+        if changes := self._rate_changes:
             self.warn(f"its rate changes at sample {changes[0]}, but all of it is read at the first, {rate:g} Hz")
 
     def _sample_type(self, header: dict[str, Any], iq: bool | None) -> tuple[SampleType, int]:
@@ -120,7 +110,7 @@ class MetaReader(RawReader):
         if not self.rate or not is_real(rate) or rate <= 0:
             return None
         if abs(rate / self.rate - 1) > 1e-9:
-            self._faults.setdefault("rate", [self.length])
+            self._rate_changes.append(self.length)
         match header.get("rx_time"), self.metadata.get("rx_time"):
             case (int(seconds), float(fraction)), (int(origin), _):
                 time = seconds - origin + fraction
@@ -129,7 +119,7 @@ class MetaReader(RawReader):
         # The sink does not move its time on at a tag, so a time that lags is no fault.
         if due is None or time > due + 0.5 / rate:
             if due is not None:
-                self._faults.setdefault("gap", []).append(self.length)
+                self._gaps.append(self.length)
             due = time
         return due + header["bytes"] // self.row / rate
 

@@ -45,7 +45,7 @@ class NpyReader(StridedReader):
         if not dtype.hasobject and size - offset < math.prod(shape) * dtype.itemsize:
             if fortran or not shape or shape[0] == 1:
                 raise self.error(f"it is truncated: it has only {size} bytes for an array of shape {shape}")
-            self.cut_short(held := (size - offset) // strides[0], shape[0])
+            self.compare_length(held := (size - offset) // strides[0], shape[0])
             shape = (held, *shape[1:])
         fields = list(_fields(name, dtype, 0))
         self._tabular = bool(dtype.names) and not any(own.shape for _, own, _ in fields)

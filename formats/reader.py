@@ -169,18 +169,26 @@ class Reader:
     def warn(self, problem: str) -> None:
         warnings.warn(f"{self.path}: {problem}", stacklevel=2)
 
-    def cut_short(self, held: int, promised: int) -> None:
-        if not held:
+    def compare_length(self, held: int, promised: int) -> None:
+        """Warn if the samples that are there are fewer or more than the header says."""
+        if promised and not held:
             raise self.error(f"it is truncated: none of the {promised} samples that its header promises is there")
-        self.counts["truncated"] = promised - held
-        self.warn(f"it is truncated: reading the {held} samples that are there, of {promised} in its header")
-
-    def outgrown(self, promised: int) -> None:
-        """Warn if there are more samples than the header says."""
-        if self.length > promised:
-            self.counts["unlisted"] = self.length - promised
+        if held < promised:
+            self.counts["truncated"] = promised - held
+            self.warn(f"it is truncated: reading the {held} samples that are there, of {promised} in its header")
+        elif held > promised:
+            self.counts["unlisted"] = held - promised
             said = f"says {promised} samples, which is out of date" if promised else "gives no length"
-            self.warn(f"its header {said}, as when a recorder is cut off; reading all {self.length} that are there")
+            self.warn(f"its header {said}, as when a recorder is cut off; reading all {held} that are there")
+
+    def warn_of_gaps(self, gaps: Sequence[int]) -> None:
+        """`gaps` are the samples before which the recorder lost some."""
+        if gaps:
+            self.counts["gaps"] = len(gaps)
+            self.warn(
+                f"its times show {len(gaps)} gap{'s' * (len(gaps) > 1)}, the first at sample {gaps[0]}; the samples "
+                "are read as they stand, with nothing filled in"
+            )
 
     def lies_in_rows(self, rows: int, width: int, transpose: bool | None) -> bool:
         """Whether a matrix has a channel in each row, not in each column."""

@@ -10,12 +10,14 @@ from .reader import Reader
 from .stated import PREFIXES
 
 CHUNKS = (b"auxi", b"rcvr", b"kiwi")
-_NUMBER = r"(?<![\d.])(\d+(?:\.\d+)?) ?([kKMG]?)"
-_GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc")
+_GROUPED = re.compile(r"(?<![\d.,])\d{1,3}(?:(?:[.,]\d{3}){2,}|,\d{3}(?= ?[kK]))")  # With marks between thousands.
+_NUMBER = r"(?<![\d.])(\d+(?:[.,]\d+)?) ?([kKMG]?)"
+_GQRX = re.compile(r"gqrx_[\d.]+_[\d.]+_(\d+)_(\d+)_fc")
 _RTL_433 = re.compile(r"_(\d+(?:\.\d+)?)M_(\d+)k$")
 _KIWI = re.compile(r"\d{8}T\d{6}Z_(\d+)_.*iq$")
 _IQ_WORD = re.compile(r"(?i)(?<![a-z])(iq|baseband|sdruno)(?![a-z])|hdsdr.*_[ri]f")
 _AUDIO_WORD = re.compile(r"(?i)_af$|^audio_")
+_DATED = re.compile(r"\d{8}_\d{6}Z|_0Hz")  # A program's name for a recording whose frequency it did not know.
 
 
 def raw_type(path: Path) -> str | None:
@@ -41,7 +43,8 @@ def describe_wav(reader: Reader, extras: Mapping[bytes, bytes]) -> None:
     """If an SDR program recorded the band, name the channels as I and Q, and take the centre frequency."""
     stem, width = reader.path.stem, len(reader.columns)
     named = float(match[1]) if (match := _KIWI.search(stem)) else _only(stem, "hz")
-    if width % 2 or _AUDIO_WORD.search(stem) or not (extras or (named and _IQ_WORD.search(stem))):
+    recorded = _IQ_WORD.search(stem) and (named or _DATED.search(stem))
+    if width % 2 or _AUDIO_WORD.search(stem) or not (extras or recorded):
         return
     for index, column in enumerate(reader.columns):
         column.name, column.aliases = "IQ"[index % 2] + (f"_ch{index // 2}" if width > 2 else ""), (f"ch{index}",)
@@ -62,5 +65,6 @@ def _stored_frequency(extras: Mapping[bytes, bytes]) -> float:
 
 def _only(stem: str, unit: str) -> float:
     """The one number with this unit in a name; 0 if there is none, or several."""
+    stem = _GROUPED.sub(lambda number: re.sub("[.,]", "", number[0]), stem)
     found = re.findall(f"{_NUMBER}(?i:{unit})(?![a-z])", stem)
-    return round(float(found[0][0]) * PREFIXES[found[0][1]], 6) if len(found) == 1 else 0
+    return round(float(found[0][0].replace(",", ".")) * PREFIXES[found[0][1]], 6) if len(found) == 1 else 0

@@ -1,12 +1,14 @@
 """SigMF recordings in: a pair of files, or an archive.
 
-The sigmf package holds the metadata. The samples are read here, because it narrows all of them to single precision.
+The sigmf package holds the metadata. The samples are read here: its `read_samples` narrows them to single precision,
+and slicing maps the whole file into memory.
 """
 
 from __future__ import annotations
 
 import hashlib
 import io
+import itertools
 import json
 import math
 import tarfile
@@ -121,6 +123,8 @@ class SigmfReader(RawReader):
                 place, first = place + length + header, capture[START]
         self.lay_out(kind, channels, [*pieces, (place, end - place)])
         self._conforming = self.length * self.row == size
+        lost = [(c[START], c[GLOBAL_INDEX] - c[START]) for c in captures if isinstance(c.get(GLOBAL_INDEX), int)]
+        self.warn_of_gaps([start for (_, before), (start, now) in itertools.pairwise(lost) if now > before])
         tags = [self._tag(CAPTURE, entry) for entry in captures] + [self._tag(ANNOTATION, e) for e in annotations]
         self.tags = sorted((tag for tag in tags if tag.offset < self.length), key=lambda tag: tag.offset)
         if len(self.tags) < len(tags) and self.length:

@@ -9,7 +9,7 @@ from decimal import Decimal
 from typing import Any
 
 from .columns import split_unit
-from .reader import SECONDS, fold, is_real
+from .reader import SECONDS, fold, is_real, option
 
 PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "m": 1e-3}
 # Names are compared without their case, spaces and punctuation.
@@ -26,6 +26,7 @@ _VALUE = re.compile(
 )
 # "44,100" and "44.100" could be near 44 or 44100.
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3} ?(hz|sa?/s|sps)?", re.IGNORECASE)
+_GROUPED = re.compile(r"(?<![\d.,])[1-9]\d{0,2}(?:(?:[ '’\xa0\u202f]\d{3})+|([.,])\d{3}(?:\1\d{3})+)(?!\d)")
 _PER_SECOND = re.compile(r"([kKMGm]?)(?i:hz|sa?/s|sps|samples/s)")
 _LOOSEST = 1e-3  # A rate is never rounded by more than this share.
 
@@ -38,11 +39,13 @@ class Stated:
         frequency: the centre frequency.
         timed: False if the horizontal axis is said to be something other than time.
         seconds: in the unit of that axis, if one is named.
+        unclear: why the settings leave the rate in doubt.
     """
 
     frequency: float | None = None
     timed: bool = True
     seconds: float | None = None
+    unclear: str | None = None
     _rate: float | None = None
     _from_step: float | None = None
     _bare: bool = False  # Whether the step came with no unit.
@@ -55,7 +58,9 @@ class Stated:
 
     @property
     def doubt(self) -> str | None:
-        """A warning, if the rate rests on a step so long that it may not be in seconds."""
+        """A warning, if the rate is unclear, or rests on a step so long that it may not be in seconds."""
+        if self.unclear:
+            return f"{self.unclear}; give the rate, as in {option('rate', 1000)}"
         if self._rate or self.seconds or not (self._bare and self.rate and self.rate < 1):
             return None
         return f"its stated step of {1 / self.rate:g} names no unit and is read as seconds; if it is not, pass --rate"
@@ -71,10 +76,13 @@ class Stated:
             return True
         slack = 0.0
         if isinstance(value, str):
-            if not (match := _VALUE.fullmatch(value.strip())):
+            value = _GROUPED.sub(lambda number: re.sub(r"\D", "", number[0]), value.strip())
+            if not (match := _VALUE.fullmatch(value)):
                 return False
-            if meaning != "step" and _THOUSANDS.fullmatch(value.strip()):
-                return False
+            if meaning != "step" and _THOUSANDS.fullmatch(value):
+                if meaning == "rate":
+                    self.unclear = f"the mark in its stated rate, {value!r}, could be decimal or separate thousands"
+                return meaning == "rate"
             digits = Decimal(match["number"].replace(",", "."))
             value, unit = float(digits), match["unit"] or unit
             slack = 0.5 / int("".join(map(str, digits.as_tuple().digits[:18]))) if value else 0

@@ -31,6 +31,7 @@ class Clock:
         backward, falls: steps that do not go forward, and those of them that go back.
         gaps: steps that are far longer than usual, or do not go forward.
         first_gap: the place and the length of the first of them.
+        finest: the shortest step forward.
     """
 
     def __init__(self) -> None:
@@ -38,6 +39,7 @@ class Clock:
         self.steps = self.gaps = self.backward = self.falls = self.missing = 0
         self._points, self._stride = np.zeros((0, 2)), 1  # The count and the sum of the even steps, at every stride.
         self.first_gap: tuple[int, float] | None = None
+        self.finest = math.inf
         self._count, self._sum, self._low, self._high = 0, 0.0, math.inf, -math.inf
 
     def add(self, times: Frame, places: Frame) -> None:
@@ -62,6 +64,7 @@ class Clock:
         self.gaps += int(odd.sum())
         self.backward += int((steps <= 0).sum())
         self.falls += int((steps < 0).sum())
+        self.finest = float(steps[steps > 0].min(initial=self.finest))
         if self.first_gap is None and odd.any():
             self.first_gap = int(places[odd][0]), float(steps[odd][0])
         if len(even := steps[~odd]):
@@ -116,6 +119,12 @@ class Clock:
             return None
         return simplest_rate(1 / (step * unit), slack) if 1e-100 < step < 1e100 else None
 
+    def is_rounded_from(self, step: float) -> bool:
+        """Whether these are even times of that step, written with so few digits that many repeat."""
+        error = abs(self.last - self.first - self.steps * step)
+        repeats = not self.falls and _UNEVEN_SHARE * self.steps < self.backward < self.steps
+        return repeats and error <= max(self.finest, 1e-4 * self.steps * step)
+
     def unit_for(self, rate: float | None) -> float | None:
         """The seconds in the unit in which the times agree with a stated rate, if there is one."""
         own = self.rate(1) if self.steady else None
@@ -125,7 +134,7 @@ class Clock:
 def time_unit(name: str, unit: str = "") -> tuple[str, float | None]:
     """A column's name without its unit of time, and the seconds in that unit if it has one."""
     stem, bracketed = split_unit(fold(name))
-    stem = stem.replace("_", " ").strip()
+    stem = re.sub(r"^time - .*", "time", stem.replace("_", " ").strip())  # LabVIEW adds the plot's name.
     if match := re.fullmatch(r"(.*?)(?: in |\s*[ /,]\s*|(?<=time))(\w+)", stem):
         stem, bracketed = (match[1], match[2]) if match[2] in SECONDS else (stem, bracketed)
     return stem, SECONDS.get(bracketed) or SECONDS.get(fold(unit).strip("()[]")) or SECONDS.get(stem)
@@ -170,6 +179,9 @@ def adopt(reader: Reader, index: int, clock: Clock, seconds: float | None, place
         if clock.falls or clock.missing:
             fault = f"steps back {clock.falls}" if clock.falls else f"lacks a time {clock.missing}"
             raise reader.error(f"{label} {fault} times, so its rows cannot be resampled; sort or mend them first")
+        return
+    if stated and clock.is_rounded_from(1 / (stated * seconds)):
+        reader.rate = stated
         return
     rate = options.rate or reader.rate
     advice = f"{option('resample', 'linear')} or 'hold', with a rate, puts them on an even grid"

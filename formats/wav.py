@@ -1,7 +1,7 @@
 """The WAV header: what it promises, which libsndfile does not tell, and writing one.
 
-WAV is written here because libsndfile stamps the time of day into a float file, so equal runs would differ, and
-cannot turn a file that outgrows 4 GiB into RF64.
+WAV is written here because libsndfile stamps the time of day into a float file, so equal runs would differ, assigns
+sensors to loudspeakers, and through soundfile cannot turn a file that outgrows 4 GiB into RF64.
 """
 
 from __future__ import annotations

@@ -7,8 +7,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ..stated import Stated
-from .cells import BLANKS, MISSING, is_comment, is_number, is_stamp, split
+from ..stated import Stated, meaning_of
+from .cells import BLANKS, MISSING, is_comment, is_number, is_stamp, number, split
 from .margins import Margins
 
 _UNIT = re.compile(
@@ -96,12 +96,28 @@ def read_header(lines: Sequence[tuple[int, str]], delimiter: str, filled: Sequen
 def take_settings(stated: Stated, cells: Sequence[str]) -> int | None:
     """Note the settings among some cells. Returns the index of the first that is understood."""
     found = []
+    cells = _with_thousands(cells)
     for index, (name, value, unit) in enumerate(zip(cells, [*cells[1:], ""], [*cells[2:], "", ""], strict=False)):
         if match := _IN_ONE_CELL.fullmatch(name):
             name, value, unit = match[1].strip(), match[2], value
         if value and (stated.take(name, value, unit) or stated.take(name, value)):  # The next cell may be no unit.
             found.append(index)
+    if found == [0] and stated.rate and meaning_of(cells[0]) in ("rate", "step"):
+        values = {number(cell.replace(",", "."), ".") for cell in cells[1:] if is_number(cell)}
+        if len(values) > 1 and not any(map(_is_word, cells[1:])):  # One for each channel.
+            stated.unclear = f"its channels differ in {cells[0]!r}, and all are read at the first's {stated.rate:g} Hz"
     return min(found, default=None)
+
+
+def _with_thousands(cells: Sequence[str]) -> list[str]:
+    """Join again what commas made of "Rate: 48,000 Hz"."""
+    joined: list[str] = []
+    for cell in cells:
+        if joined and re.search(r"[:=] ?\d{1,3}(,\d{3})*$", joined[-1]) and re.match(r"\d{3}(?!\d)", cell):
+            joined[-1] += f",{cell}"
+        else:
+            joined.append(cell)
+    return joined
 
 
 def _is_word(cell: str) -> bool:

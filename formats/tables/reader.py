@@ -14,7 +14,7 @@ from ..columns import find
 from ..reader import MOST_CHANNELS, Chunks, Column, Options, Reader, option
 from ..safety import signature
 from ..samples import Frame
-from ..time_column import Clock, adopt, may_be_time, seconds_in
+from ..time_column import Clock, adopt, may_be_time, seconds_in, time_unit
 from .layout import NUMBERS, STAMPS, TEXT, find_layout
 from .parser import Parser
 from .text import LEGACY, TableError, batches, records
@@ -139,6 +139,8 @@ class TableReader(Reader):
         if by_default and not self._transposed:
             axes = (index for index, column in enumerate(self.columns) if is_axis(column.name) or column.name == "X")
             expected = {*picks, *survey.layout.margins.columns, *axes}
+            if survey.layout.header.stated.rate and self._is_empty(0):  # It holds the labels of the settings.
+                expected.add(0)
             unread = [
                 repr(column.name or index)
                 for index, column in enumerate(self.columns)
@@ -214,11 +216,7 @@ class TableReader(Reader):
         seconds = 1.0 if index in stamps else seconds_in(header.names[index], header.units[index], options)
         clock = survey.clocks[index]
         adopt(self, index, clock, seconds or header.stated.seconds, "line", options)
-        for other in times.spare & clocks.keys():
-            if (
-                header.names[other] == header.names[index]
-                and abs(clocks[other].usual - clock.usual) > 0.02 * clock.usual
-            ):
-                self.warn(
-                    f"the times in column {other} have another step than those in {index}, which are the ones used"
-                )
+        for other in times.spare & clocks.keys() - {index}:
+            alike = time_unit(header.names[other]) == time_unit(header.names[index])
+            if alike and abs(clocks[other].usual - clock.usual) > 0.02 * abs(clock.usual):
+                self.warn(f"the times in column {other} have another step than those in {index}, which are used")

@@ -121,7 +121,7 @@ def test_settings_that_disagree_or_are_not_of_time_give_no_rate_in_silence(tmp_p
     path.write_text("Sample interval,10\nCH1,CH2\n" + rows("{a},{b}"))
     with pytest.warns(UserWarning, match="step of 10 names no unit"):
         FileSource(path)
-    for title in ("Horizontal Units,Hz\nIncrement,12.5", "Heart rate,72", "Sample rate: 44.100 Hz"):
+    for title in ("Horizontal Units,Hz\nIncrement,12.5", "Heart rate,72"):
         path.write_text(f"{title}\nCH1,CH2\n" + rows("{a},{b}"))
         assert FileSource(path).rate is None
 
@@ -232,3 +232,43 @@ def test_dates_a_column_with_no_name_and_a_file_with_only_a_rate_are_resampled(t
 def test_resampling_that_cannot_be_done_is_refused(times, options, message, tmp_path):
     with pytest.raises(ValueError, match=message):
         FileSource(table(tmp_path, times, [1, 2, 3]), **options)
+
+
+@pytest.mark.parametrize("delimiter", ",\t")
+def test_a_stated_rate_with_thousands_marks_is_read_or_doubted(delimiter, tmp_path):
+    path, body = tmp_path / "a.csv", rows("{a}" + delimiter + "{b}")
+    for text_of_rate, rate in (("48 000 Hz", 48e3), ("1,250,000 Hz", 1.25e6), ("2.000.000", 2e6)):
+        path.write_text(f"Sample rate: {text_of_rate}\n{body}")
+        assert read_file(path)[1] == rate
+    for text_of_rate in ("44.100 Hz", "48,000 Hz"):
+        path.write_text(f"Sample rate: {text_of_rate}\n{body}")
+        with pytest.warns(UserWarning, match="could be decimal or separate thousands"):
+            assert read_file(path)[1] is None
+        assert read_file(path, rate=5)[1] == 5
+
+
+def test_channels_with_steps_of_their_own_get_a_warning(tmp_path):
+    (path := tmp_path / "a.lvm").write_text("Delta_X,0.001,0.002,\nX_Value,a,b,Comment\n" + rows(",{a},{b}"))
+    with pytest.warns(UserWarning, match="channels differ in 'Delta_X'"):
+        assert read_file(path)[1] == 1000
+
+
+@pytest.mark.parametrize("step", [8e-7, 8e-8])
+def test_times_with_too_few_digits_are_even_if_they_agree_with_the_stated_step(step, tmp_path):
+    path, times = tmp_path / "a.csv", -2 + step * np.arange(600)
+    path.write_text(f"Sample Interval,{step}\nTIME,CH1\n" + "".join(f"{t:.6e},0.5\n" for t in times))
+    assert read_file(path)[1] == pytest.approx(1 / step, rel=1e-12)
+    times[300:] += 1e-5
+    path.write_text(f"Sample Interval,{step}\nTIME,CH1\n" + "".join(f"{t:.6e},0.5\n" for t in times))
+    with pytest.warns(UserWarning, match="uneven"):
+        read_file(path)
+
+
+def test_times_named_for_their_plots_and_a_column_of_labels_are_no_channels(tmp_path):
+    for content in (
+        "Time - Plot 0,Amplitude - Plot 0,Time - Plot 1,Amplitude - Plot 1\n" + rows("{t},{a},{t},{b}"),
+        '"TraceName","CH1","CH2"\n"SampleRate",5000,5000\n"VUnit","V","V"\n' + rows(",{a},{b}"),
+    ):
+        (tmp_path / "a.csv").write_text(content)
+        samples, rate = read_file(tmp_path / "a.csv")
+        assert (samples.tolist(), rate) == (X.tolist(), 5000)

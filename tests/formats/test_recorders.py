@@ -33,6 +33,8 @@ TRAILERS = {
     "none": b"",
     "list": INFO,
     "several": INFO + chunk(b"acid", bytes(range(23))) + chunk(b"id3 ", b"x" * 5000),
+    "unknown": chunk(b"_PMX", b"<x>odd.</x>") + INFO + chunk(b"axml", b"x" * 40),
+    "id3": b"ID3\3\0\0\0\0\0\x0a" + bytes(10),
     "tag": b"TAG" + b"a title".ljust(125),
 }
 
@@ -44,6 +46,20 @@ def test_a_stale_size_is_passed_but_a_trailing_chunk_is_no_samples(trailer, tmp_
     path.write_bytes(wav(chunk(b"data", PCM[:1000].tobytes())) + PCM[1000:].tobytes() + trailer)
     with pytest.warns(UserWarning, match="says 1000 samples.*all 4000"):
         np.testing.assert_array_equal(read_file(path)[0], X)
+    path.write_bytes(wav(chunk(b"data", PCM.tobytes(), 2**31 - 1)) + trailer)  # As written to a pipe.
+    with pytest.warns(UserWarning, match="the 4000 samples that are there"):
+        np.testing.assert_array_equal(read_file(path)[0], X)
+
+
+@pytest.mark.parametrize(("name", "subtype"), [("a.ogg", "VORBIS"), ("a.ogg", "OPUS"), ("a.w64", None), ("a.au", None)])
+def test_a_file_cut_anywhere_gets_a_warning(name, subtype, tmp_path):
+    soundfile.write(path := tmp_path / name, signal(120_000) / 8, 48000, subtype)
+    content, samples = path.read_bytes(), read_file(path)[0]
+    for end in (len(content) * 2 // 3, len(content) - 4, content.rfind(b"OggS")):
+        path.write_bytes(content[:end])
+        with pytest.warns(UserWarning, match="truncated"):
+            found = read_file(path)[0]
+        np.testing.assert_array_equal(found, samples[: len(found)])
 
 
 @pytest.mark.parametrize("trailer", [b"", chunk(b"acid", bytes(24))], ids=["bare", "trailer"])
@@ -163,6 +179,9 @@ PACKETS = [chunk(b"kiwi", bytes(10)) + chunk(b"data", part.tobytes()) for part i
         ("perseus.wav", [chunk(b"rcvr", struct.pack("<I", 7_100_000) + bytes(30)), DATA]),
         ("20260302T100000Z_7100000_host_iq.wav", PACKETS),
         ("SDRSharp_20260302_100000Z_7100kHz_IQ.wav", [DATA]),
+        ("SDRSharp_20260302_100000Z_7,100,000Hz_IQ.wav", [DATA]),
+        ("SDRSharp_20260302_100000Z_7,100kHz_IQ.wav", [DATA]),
+        ("iq_7,1MHz.wav", [DATA]),
         ("baseband_7100000Hz_10-00-00_02-03-2026.wav", [DATA]),
         ("HDSDR_20260302_100000Z_7100kHz_RF.wav", [DATA]),
     ],
@@ -174,6 +193,13 @@ def test_an_sdr_programs_wav_is_one_complex_channel_with_its_frequency(name, chu
     np.testing.assert_array_equal(source(9999), X @ [1, 1j])
     np.testing.assert_array_equal(read_file(path, iq=False)[0], X)
     np.testing.assert_array_equal(read_file(path, columns="ch1")[0], X[:, 1])
+
+
+@pytest.mark.parametrize("name", ["SDRSharp_20260302_100000Z_0Hz_IQ.wav", "SDRSharp_20260302_100000Z_IQ.wav"])
+def test_a_recording_of_an_unknown_frequency_is_still_complex(name, tmp_path):
+    (tmp_path / name).write_bytes(wav(DATA))
+    source = FileSource(tmp_path / name)
+    assert (source.dtype, source.frequency) == (complex, None)
 
 
 @pytest.mark.parametrize(
@@ -195,6 +221,7 @@ def test_demodulated_sound_stays_stereo(name, chunks, tmp_path):
     [
         ("gqrx_20260302_100000_145800000_96000_fc.raw", 96e3, 145.8e6),
         ("2026-03-02_10-00-00_6000000SPS_1701300000Hz.cf32", 6e6, 1701.3e6),
+        ("gqrx_2015.03.02_10.00.00_145800000_96000_fc.raw", 96e3, 145.8e6),
         ("g001_433.92M_250k.cf32", 250e3, 433.92e6),
         ("pass_2.4MSps_137.1MHz.cfile", 2.4e6, 137.1e6),
         ("tone_1kHz.cf32", None, None),

@@ -44,11 +44,17 @@ def test_global_fields_are_kept_whatever_the_captures(captures, tmp_path):
 
 
 def test_the_offset_and_the_global_index_are_kept_and_follow_the_rate(tmp_path):
-    captures = [{"core:sample_start": 1000 + k, "core:global_index": 2**60 + 40 * k} for k in (0, 200)]
+    captures = [{"core:sample_start": 1000 + k, "core:global_index": 2**60 + k} for k in (0, 200)]
     same = copied(path := recording(tmp_path, {"core:offset": 1000}, captures))
     assert (same["global"]["core:offset"], same["captures"]) == (1000, captures)
-    slower = [{"core:sample_start": k, "core:global_index": 2**58 + 40 * k} for k in (0, 50)]
+    slower = [{"core:sample_start": k, "core:global_index": 2**58 + k} for k in (0, 50)]
     assert copied(path, blocks.Decimate(4))["captures"] == slower
+
+
+def test_samples_that_the_global_index_shows_to_be_lost_get_a_warning(tmp_path):
+    captures = [{"core:sample_start": k, "core:global_index": k + 50 * (k > 100)} for k in (0, 100, 200, 300)]
+    with pytest.warns(UserWarning, match="1 gap, the first at sample 200"):
+        assert blocks.FileSource(recording(tmp_path, captures=captures)).report() == {"gaps": 1}
 
 
 def test_a_non_conforming_dataset_is_read_inside_an_archive(tmp_path):
