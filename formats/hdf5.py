@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from .samples import Frame
 from .stated import meaning_of
-from .variables import ArrayReader, Fetch, Variable, Wanted
+from .variables import ArrayReader, Fetched, Variable, Wanted
 
 SUFFIXES = (".h5", ".hdf5", ".hdf", ".he5")
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
@@ -47,16 +47,12 @@ class Hdf5Reader(ArrayReader):
         block = max(blocks, default=1)
         return min(math.ceil(step / block) * block, max(step, _MOST_VALUES // width))
 
-    @contextlib.contextmanager
-    def fetching(self, wanted: Wanted) -> Iterator[Fetch]:
+    def fetch(self, wanted: Wanted, spans: Iterable[range]) -> Fetched:
         with self._open() as root:
             datasets = {variable: root[variable.place.dataset] for variable in wanted}
-
-            def fetch(span: range) -> dict[Variable, Frame]:
+            for span in spans:
                 read: dict[Any, Frame] = {}  # The fields of a table are read together.
-                return {v: _values(datasets[v], v, list(wanted[v]), span, read) for v in wanted}
-
-            yield fetch
+                yield {v: _values(datasets[v], v, list(wanted[v]), span, read) for v in wanted}
 
     @contextlib.contextmanager
     def _open(self) -> Iterator[Any]:

@@ -6,11 +6,10 @@ located here and streamed. It reads version 4, which holds little, and h5py vers
 
 from __future__ import annotations
 
-import contextlib
 import math
 import struct
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ import numpy as np
 from .hdf5 import Hdf5Reader
 from .reader import Options
 from .strided import Cursor, Member, Part, StridedReader, strides_of
-from .variables import ArrayReader, Fetch, Wanted
+from .variables import ArrayReader, Fetched, Wanted
 
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15  # Types of element.
@@ -122,9 +121,8 @@ class OldMatReader(ArrayReader):
             if isinstance(value, np.ndarray) and value.ndim == 2:
                 self.add(name, value.dtype, value.shape, value)
 
-    @contextlib.contextmanager
-    def fetching(self, wanted: Wanted) -> Iterator[Fetch]:
-        yield lambda span: {v: v.place.transpose(v.axes)[span.start : span.stop, wanted[v]] for v in wanted}
+    def fetch(self, wanted: Wanted, spans: Iterable[range]) -> Fetched:
+        return ({v: v.place.transpose(v.axes)[span.start : span.stop, wanted[v]] for v in wanted} for span in spans)
 
 
 def mat_reader(path: Path, options: Options) -> ArrayReader:

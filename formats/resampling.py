@@ -61,15 +61,9 @@ class Resampled(Reader):
         return np.where(abs(places - np.rint(places)) <= self._slack, np.rint(places), places)
 
     def _at(self, grid: Frame, places: Frame, values: Frame) -> Frame:
-        before = np.searchsorted(places, grid, side="right") - 1
-        result = values[before]
-        if not self._hold:
-            between = np.flatnonzero(grid > places[before])
-            left = before[between]
-            share = ((grid[between] - places[left]) / (places[left + 1] - places[left]))[:, None]
-            with np.errstate(invalid="ignore"):
-                result[between] = (1 - share) * values[left] + share * values[left + 1]
-        return result
+        if self._hold:
+            return values[np.searchsorted(places, grid, side="right") - 1]
+        return np.column_stack([np.interp(grid, places, column) for column in values.T])
 
 
 def resampled(reader: Reader, method: str, rate: float | None) -> Reader:

@@ -5,19 +5,18 @@ Both libraries read only whole arrays from a compressed file, so this is done he
 
 from __future__ import annotations
 
-import contextlib
 import copy
 import itertools
 import operator
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import IO, Any
 
 import numpy as np
 
 from .samples import Frame
-from .variables import ArrayReader, Fetch, Variable, Wanted
+from .variables import ArrayReader, Fetched, Variable, Wanted
 
 _BLOCK = 1 << 14
 
@@ -126,8 +125,7 @@ class StridedReader(ArrayReader):
             return super().rows_at_once(wanted)
         return max(super().rows_at_once(wanted), 1024)  # A read for each channel is worth only so many.
 
-    @contextlib.contextmanager
-    def fetching(self, wanted: Wanted) -> Iterator[Fetch]:
+    def fetch(self, wanted: Wanted, spans: Iterable[range]) -> Fetched:
         plans = {v: [self._runs(v, part, channels) for part in v.place] for v, channels in wanted.items()}
         runs = sorted({run for plan in plans.values() for part in plan for run in part}, key=lambda run: run.offset)
         cursors: dict[_Run, Any] = {}
@@ -144,23 +142,21 @@ class StridedReader(ArrayReader):
                 raise EOFError("its samples end early")
             return data
 
-        def fetch(span: range) -> dict[Variable, Frame]:
-            data, found = {run: read(run, span) for run in runs}, {}
-            for variable, plan in plans.items():
-                real, *imaginary = (
-                    self._values(variable, part, wanted[variable], [data[run] for run in own], len(span))
-                    for part, own in zip(variable.place, plan, strict=True)
-                )
-                found[variable] = real.astype(variable.dtype, copy=False)
-                if imaginary:
-                    found[variable].imag = imaginary[0]
-            if self.picks and span.stop == self.length:
-                for cursor in furthest.values():
-                    cursor.verify()
-            return found
-
         with self.file.open("rb") as file:
-            yield fetch
+            for span in spans:
+                data, found = {run: read(run, span) for run in runs}, {}
+                for variable, plan in plans.items():
+                    real, *imaginary = (
+                        self._values(variable, part, wanted[variable], [data[run] for run in own], len(span))
+                        for part, own in zip(variable.place, plan, strict=True)
+                    )
+                    found[variable] = real.astype(variable.dtype, copy=False)
+                    if imaginary:
+                        found[variable].imag = imaginary[0]
+                if self.picks and span.stop == self.length:
+                    for cursor in furthest.values():
+                        cursor.verify()
+                yield found
 
     @staticmethod
     def _runs(variable: Variable, part: Part, channels: Any) -> list[_Run]:

@@ -9,7 +9,7 @@ import struct
 import zipfile
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -51,7 +51,7 @@ class Variable:
 
 
 Wanted = Mapping[Variable, Sequence[int]]  # The channels to read of each variable, in rising order.
-Fetch = Callable[[range], Mapping[Variable, Frame]]
+Fetched = Generator[Mapping[Variable, Frame], None, None]
 
 
 class ArrayReader(Reader):
@@ -78,8 +78,8 @@ class ArrayReader(Reader):
         """Hook: `add` each variable."""
         raise NotImplementedError
 
-    def fetching(self, wanted: Wanted) -> contextlib.AbstractContextManager[Fetch]:
-        """Hook: a function that gives the wanted channels for one span of samples after another."""
+    def fetch(self, wanted: Wanted, spans: Iterable[range]) -> Fetched:
+        """Hook: the wanted channels, for one span of samples after another."""
         raise NotImplementedError
 
     def rows_at_once(self, wanted: Wanted) -> int:
@@ -159,15 +159,15 @@ class ArrayReader(Reader):
     def chunks(self, start: int) -> Chunks:
         return self._chunks([self._places[index] for index in self.picks], start, self.length)
 
-    def _chunks(self, places: Sequence[tuple[Variable, int]], start: int, end: int) -> Generator[Frame, None, None]:
+    def _chunks(self, places: Sequence[tuple[Variable, int]], start: int, end: int) -> Chunks:
         wanted: dict[Variable, list[int]] = {}
         for variable, index in sorted(set(places), key=lambda place: place[1]):
             wanted.setdefault(variable, []).append(index)
         fetched = {place: at for at, place in enumerate((v, index) for v in wanted for index in wanted[v])}
         order, step = [fetched[place] for place in places], self.rows_at_once(wanted)
-        with self.guard(), self.fetching(wanted) as fetch:
-            for first in range(start, end, step):
-                parts = fetch(range(first, min(first + step, end)))
+        spans = (range(first, min(first + step, end)) for first in range(start, end, step))
+        with self.guard(), contextlib.closing(self.fetch(wanted, spans)) as results:
+            for parts in results:
                 chunk = np.hstack([parts[variable].astype(variable.dtype, copy=False) for variable in wanted])
                 yield chunk if order == list(range(len(order))) else chunk[:, order]
 
