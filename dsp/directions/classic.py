@@ -18,7 +18,7 @@ _PROMINENCE = 0.03  # Of the spectrum's range, for a peak to be considered.
 def spectrum(bins: Bins, field: Field, angles: Array, method: str, sources: int | None, narrowband: bool) -> Array:
     """The power at each angle, summed over the bins, with a peak of 1."""
     sensors, total = len(bins.sensors), np.zeros(len(angles))
-    values, vectors = np.linalg.eigh(bins.R)
+    values, vectors = np.linalg.eigh(bins.R.astype(complex))
     if method == "music":
         emphasis = np.arange(sensors) < sensors - _ranks(values, bins, sources, narrowband)[:, None]
     else:

@@ -26,14 +26,16 @@ def limit(x: Array, reach: int, out: Array) -> float:
     """
     sensors, cells = len(out), out.shape[1] // CELL
     peaks, nearby, largest = np.zeros((sensors, cells)), np.empty(sensors), 0.0
+    for n in range(len(x)):
+        for m in range(sensors):
+            out[m, n] = x[n, m] if abs(x[n, m]) < math.inf else np.float32(0)
+    bits = out.view(np.int32)  # Floats' sizes sort as their bits do, and integers' maxima vectorise.
     for m in range(sensors):
         for c in range(cells):
-            peak = 0.0
-            for n in range(c * CELL, (c + 1) * CELL):
-                value = x[n, m] if abs(x[n, m]) < math.inf else 0.0
-                out[m, n] = value
-                peak = max(peak, abs(value))
-            peaks[m, c] = peak
+            top, cell = np.int32(0), bits[m, c * CELL :]
+            for n in range(CELL):
+                top = max(top, np.int32(cell[n] & 0x7FFFFFFF))
+            peaks[m, c] = np.int32(top).view(np.float32)
     for c in range(cells):
         for m in range(sensors):
             peak = 0.0
@@ -190,7 +192,7 @@ def _cast(fit: Array, onset: float, perfect: float, size: float, points: int, vo
     total, top, bits = np.float32(0), 0, fit.view(np.int32)
     for g in range(len(fit)):
         total += fit[g]
-        top = max(top, bits[g])  # Positive floats sort as their bits do, and integers' maxima vectorise.
+        top = max(top, bits[g])
     best = 0
     while bits[best] != top:
         best += 1

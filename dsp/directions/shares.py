@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..checks import Array
+from ..jit import kernel
 from .bins import Bins
 from .field import Field, vertex
 
@@ -46,12 +47,8 @@ def echo_shifts(bins: Bins, field: Field, places: Array, steps: Array) -> Array:
     # A model is the columns of all sources with one of them moved, of their echoes, and of diffuse sound.
     models = np.tile(np.r_[2 : 5 * count : 5, 5 * count : 6 * count + 1], (count, 5, 1))
     models[range(count), :, range(count)] += offsets
-    gram, target = bands[:, models[..., None], models[..., None, :]], bands[:, models, -1]
-    power = np.zeros(target.shape)
-    for j in list(range(models.shape[2])) * 16:  # Least squares with no negative power, one column at a time.
-        lack = target[..., j] - (gram[..., j] * power).sum(axis=-1)
-        power[..., j] = np.maximum(power[..., j] + lack / gram[..., j, j], 0)
-    explained = (power * (2 * target - (gram @ power[..., None])[..., 0])).sum(axis=(0, 3))
+    explained = np.zeros((count, 5))
+    _explain(bands, models, explained)
     return steps * [row.argmax() - 2 + vertex(row, row.argmax()) for row in explained]
 
 
@@ -59,12 +56,51 @@ def _products(bins: Bins, field: Field, places: Array) -> Array:
     """In each bin, the inner products off the diagonal between each place's aaᴴ, diffuse sound's R, and the bin's R."""
     a, positions = field.phasors(places, bins.waves, bins.sensors), field.array.positions[bins.sensors]
     apart = np.linalg.norm(positions[:, None] - positions, axis=2)
-    both = np.stack([np.sinc(np.multiply.outer(2 * bins.waves, apart).astype("f4")), bins.R.astype("c8")], axis=1)
-    out, flat = np.empty((len(a), len(places) + 2, len(places) + 2)), both.reshape(len(a), 2, -1).view("f4")
-    out[:, :-2, :-2] = np.abs(a.conj().transpose(0, 2, 1) @ a) ** 2
-    out[:, -2:, :-2] = np.einsum("kmp,ksmp->ksp", a.conj(), both @ a[:, None]).real
-    out[:, :-2, -2:], out[:, -2:, -2:] = out[:, -2:, :-2].transpose(0, 2, 1), flat @ flat.transpose(0, 2, 1)
-    return out - len(positions)
+    out = np.empty((len(a), len(places) + 2, len(places) + 2))
+    _fill_products(a, np.sinc(np.multiply.outer(2 * bins.waves, apart).astype("f4")), bins.R, out)
+    return out
+
+
+@kernel
+def _fill_products(a: Array, diffuse: Array, R: Array, out: Array) -> None:
+    bins, sensors, places = a.shape
+    rows = np.empty((places + 2, sensors * (sensors - 1)), np.float32)  # Each matrix's entries below the diagonal.
+    for k in range(bins):
+        n = 0
+        for i in range(sensors):
+            for j in range(i):
+                for p in range(places):
+                    entry = a[k, i, p] * a[k, j, p].conjugate()
+                    rows[p, n], rows[p, n + 1] = entry.real, entry.imag
+                rows[places, n], rows[places, n + 1] = diffuse[k, i, j], 0
+                rows[places + 1, n], rows[places + 1, n + 1] = R[k, i, j].real, R[k, i, j].imag
+                n += 2
+        for p in range(places + 2):
+            for q in range(p + 1):
+                total, first, second = np.float32(0), rows[p], rows[q]
+                for n in range(len(first)):
+                    total += first[n] * second[n]
+                out[k, p, q] = out[k, q, p] = total
+
+
+@kernel
+def _explain(products: Array, models: Array, out: Array) -> None:
+    """Add how much of the last column each model's columns explain, by least squares with no negative power."""
+    power = np.empty(models.shape[2])
+    for gram in products:
+        for i in range(len(models)):
+            for j in range(models.shape[1]):
+                columns = models[i, j]
+                for n in range(len(power)):
+                    power[n] = 0
+                for turn in range(16 * len(power)):  # One column at a time.
+                    n = turn % len(power)
+                    row, lack = gram[columns[n]], gram[columns[n], -1]
+                    for m in range(len(power)):
+                        lack -= row[columns[m]] * power[m]
+                    step = max(lack / row[columns[n]], -power[n])
+                    power[n] += step
+                    out[i, j] += step * (2 * lack - step * row[columns[n]])
 
 
 def pure_shares(bins: Bins, field: Field, places: Array) -> Array:

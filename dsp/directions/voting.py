@@ -17,10 +17,12 @@ from .field import EXTRAS, Field, turn
 from .findings import REVERBERANT, Direction, Findings
 from .wideband import Covariances, Votes, telling
 
-_LEAST_PROMINENCE = 0.045  # Of the highest peak of the votes, for another to be clear.
+_LEAST_PROMINENCE = 0.035  # Of the highest peak of the votes, for another to be clear.
 _LEAST_CONTRAST = 4.0  # Of the highest peak over the median, for the votes to be used at all.
 _BROAD = 2.2  # Degrees. Votes that scatter more come from long waves, in which echoes are not resolved.
-_LEAST_WON = 0.2  # Of the leader's score in winning moments, for a source with a small share to count.
+# A peak is a source if its share of the onsets, plus _WINNING times its score in winning moments, reaches _LEAST_CLAIM.
+# Both are measured against the leader's.
+_LEAST_CLAIM, _WINNING = 0.25, 0.6
 
 
 class Tally(NamedTuple):
@@ -84,12 +86,15 @@ def search(
     places = field.places(counted.angles[: max(clear, sources or 0)])
     places = np.array([_beyond_angle(fresh, field, place) for place in places])
     share, won, errors = np.zeros(len(places)), counted.won[: len(places)], counted.widths[: len(places)] / 3
-    *direct, diffuse = shares.shares(steady, field, places[:clear])
-    # With no echoes to avoid, all moments tell more than onsets do, which favour the louder source.
-    dry = diffuse < REVERBERANT * sum(direct)
     share[:clear] = shares.shares(fresh, field, places[:clear])[:-1]
-    share[:clear] = np.maximum(share[:clear] / share.max(), dry * np.array(direct) / max(direct))
-    sure = share >= np.where(won >= _LEAST_WON, 0.4, 1 if dry else 1.2) * shares.LEAST_SHARE
+    share /= share.max()
+    sure = (share + _WINNING * won >= _LEAST_CLAIM) & (share >= _LEAST_CLAIM / 3)
+    *direct, diffuse = shares.shares(steady, field, places[sure])
+    if dry := diffuse < REVERBERANT * sum(direct) and sum(direct) > 0.5:
+        # With no echoes to avoid, all moments tell more than onsets do, which favour the louder source.
+        every = shares.shares(steady, field, places[:clear])[:-1]
+        share[:clear] = np.maximum(share[:clear], every / every.max())
+        sure |= share >= shares.LEAST_SHARE
     broad = errors[sure] > _BROAD / 3
     if broad.any() and len(field.array) > (2 if dry else 4) and sure.sum() < 5 and not places[:, 1].any():
         # The votes keep the pull of echoes, and the fit has more scatter; half way between them is better than either.
@@ -101,22 +106,25 @@ def search(
     if len(more := _tone_places(heard.steady.only(tones), field, places)):
         places, errors = np.vstack([places, more]), np.append(errors, shares.uncertainties(steady, field, more))
         share, sure = np.pad(share, (0, len(more)), constant_values=1e-6), np.pad(sure, (0, len(more)))
-    pure = shares.pure_shares(steady, field, places)
+    pure = shares.pure_shares(steady, field, places) if len(tones) else np.zeros(len(places))
     share, sure = np.maximum(share, pure / max(direct)), sure | (pure >= shares.LEAST_PURE)
     order = np.lexsort((-share, ~sure))
     found = [Direction.at(places[i], share[i] / share[order[0]], errors[i]) for i in order if sources or sure[i]]
     curve = np.interp(angles, cells, counted.curve)
-    return Findings(np.maximum(curve / curve.max(), 1e-3), found, int(sure.sum()))
+    return Findings(
+        np.maximum(curve / curve.max(), 1e-3), found, int(sure.sum()), reverberation=float(diffuse / sum(direct))
+    )
 
 
 def judge(findings: Findings, heard: Covariances, field: Field) -> None:
     """Set the reverberation; and from the clearest bins, the misfit and what is missing from the model."""
     places = np.array([found.place for found in findings.directions[: findings.sure]]).reshape(-1, 3)
-    *direct, diffuse = shares.shares(telling(heard.steady, 128), field, places)
-    findings.reverberation = float(diffuse / (sum(direct) or np.inf))
+    if len(places) and not findings.reverberation:
+        *direct, diffuse = shares.shares(telling(heard.steady), field, places)
+        findings.reverberation = float(diffuse / sum(direct))
     bins = heard.onsets if heard.onsets.weights.sum() > 0.3 * heard.steady.weights.sum() else heard.steady
     size = bins.waves * field.aperture
-    bins = telling(bins.only((size > 0.5) & (size < 5) & (bins.snapshots > 3)), 24)
+    bins = telling(bins.only((size > 0.5) & (size < 5) & (bins.snapshots > 3)), 16)
     if not len(bins.R) or not findings.sure:
         return
     values, vectors = np.linalg.eigh(bins.R)
@@ -162,10 +170,10 @@ def _beyond_angle(bins: Bins, field: Field, place: Array) -> Array:
 
 
 def _tones(heard: Covariances) -> Array:
-    """Which bins tower over those a little way off, and hold one steady wave."""
+    """The bins that tower over those a little way off, and hold one steady wave."""
     beside = np.pad(heard.power, 4)
-    coherent = (np.abs(heard.steady.R) ** 2).mean(axis=(1, 2)) > 0.9
-    return (heard.power > 10 * np.maximum(beside[:-8], beside[8:])) & coherent
+    peaks = np.flatnonzero(heard.power > 10 * np.maximum(beside[:-8], beside[8:]))
+    return peaks[(np.abs(heard.steady.R[peaks]) ** 2).mean(axis=(1, 2)) > 0.9]
 
 
 def _tone_places(tones: Bins, field: Field, known: Array) -> Array:

@@ -65,7 +65,7 @@ class Wideband:
         self.waves = bins * self.step
         self.shortest = _FRAMES * self.size // 2
         self.cells = self._angles(721 if field.ring else 401)
-        self._points = int(np.clip((20 if field.ring else 12) * self.waves[-1] * field.aperture, 48, len(self.cells)))
+        self._points = int(np.clip((20 if field.ring else 10) * self.waves[-1] * field.aperture, 48, len(self.cells)))
         self._points += -self._points % 32  # Whole vectors of the processor.
         angles = self._angles(self._points)
         places = np.vstack([field.places(angles, layer) for layer in field.layers(self.waves[-1], field.free, 24)])
@@ -83,11 +83,11 @@ class Wideband:
     def add(self, x: Array, memory: float | None) -> None:
         start, overlap = 0, self.size // 2
         while len(self._held) + len(x) - start >= (n := self.shortest * (1 if memory else 2) + overlap):
-            samples = np.concatenate([self._held, x[start : start + n - len(self._held)]], dtype=float)
+            samples = _joined(self._held, x[start : start + n - len(self._held)])
             start += n - len(self._held)
             self._gather(samples, memory)
             self._held = samples[-overlap:]
-        self._held = np.concatenate([self._held, x[start:]], dtype=float)
+        self._held = _joined(self._held, x[start:])
 
     def finished(self, memory: float | None) -> Self:
         """A copy that has taken in the whole windows that are still held."""
@@ -111,13 +111,14 @@ class Wideband:
         from scipy import fft
 
         sensors, bins, hop = samples.shape[1], len(self.waves), self.size // 2
-        limited, frames = np.empty(samples.shape[::-1]), len(samples) // hop - 1
+        limited, frames = np.empty(samples.shape[::-1], np.float32), len(samples) // hop - 1
         # Single precision is twice as fast, and holds any unit once the stretch is scaled to its peak.
-        scale = onsets.limit(samples, self._reach, limited) or 1.0
+        scale = max(onsets.limit(samples, self._reach, limited), 1e-30)
         windows = np.empty((frames, sensors, self.size), np.float32)
-        onsets.windowed(limited, self._window / scale, windows)
+        onsets.windowed(limited, (self._window / scale).astype(np.float32), windows)
         spectra = fft.rfft(windows).view(np.float32)
-        u, weights = np.empty((frames, sensors, 2, bins), np.float32), np.empty((frames, 3, bins), np.float32)
+        u = windows.ravel()[: frames * sensors * 2 * bins].reshape(frames, sensors, 2, bins)  # Spares fresh memory.
+        weights = np.empty((frames, 3, bins), np.float32)
         power, levels = np.zeros(bins), np.zeros(sensors)
         past = np.zeros(bins) if self._past is None else self._past / scale**2
         onsets.phases(spectra, self._first, past, u, weights, power, levels)
@@ -157,8 +158,9 @@ class Covariances:
         live = np.isin(np.arange(len(sums.levels)), self._sensors)
         i, j = np.triu_indices(len(live), 1)
         totals = np.maximum(sums.weights[0][:, heard], 1e-150)
-        parts = sums.pairs[live[i] & live[j]][..., heard] / totals[:, None]
-        equal, loud, fresh = (parts[:, :, 0] + 1j * parts[:, :, 1]).transpose(1, 2, 0)
+        parts = sums.pairs[live[i] & live[j]].transpose(1, 3, 0, 2)[:, heard]
+        parts = np.ascontiguousarray(parts).view(np.complex64)[..., 0]
+        equal, loud, fresh = parts * (1 / np.maximum(totals, 1e-35)).astype(np.float32)[..., None]
         scatter = 1.06 * sums.weights[1][:, heard] / totals**2  # Overlapping windows are not quite independent.
         nearby = sliding_window_view(np.pad(sums.power, 8), 17).max(axis=1)
         leakage = np.maximum(_NEAR_LEAKAGE * nearby, _FAR_LEAKAGE * sums.power.max())[heard]
@@ -171,7 +173,7 @@ class Covariances:
         )
         part = self._loud_part(np.abs(equal).mean(axis=1), np.abs(loud).mean(axis=1))
         self.steady = self._bins(
-            equal + part[:, None] * (loud - equal), (1 - part**2) * scatter[0] + part**2 * scatter[1]
+            equal + part[:, None].astype(np.float32) * (loud - equal), (1 - part**2) * scatter[0] + part**2 * scatter[1]
         )
         self.onsets = self._bins(fresh, scatter[2])
 
@@ -188,11 +190,16 @@ class Covariances:
 
     def _bins(self, pairs: Array, scatter: Array) -> Bins:
         sensors = len(self._sensors)
-        R, (i, j) = np.ones((len(pairs), sensors, sensors), complex), np.triu_indices(sensors, 1)
+        R, (i, j) = np.ones((len(pairs), sensors, sensors), np.complex64), np.triu_indices(sensors, 1)
         R[:, i, j], R[:, j, i] = pairs, pairs.conj()
         coherence = 2 * (pairs.real**2 + pairs.imag**2).sum(axis=1) / sensors
         beyond_chance = np.maximum(coherence - 3 * (sensors - 1) * scatter, 1e-3 * coherence + 1e-12)
         return Bins(self._sensors, R, self._waves, beyond_chance * self._say, 1 / np.maximum(scatter, 1e-30))
+
+
+def _joined(held: Array, x: Array) -> Array:
+    with np.errstate(over="ignore"):  # Such a sample counts as missing.
+        return np.concatenate([held, x], dtype=np.float32)
 
 
 def telling(bins: Bins, most: int = MOST_BINS) -> Bins:
