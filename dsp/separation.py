@@ -44,12 +44,18 @@ class Separation:
     def separate(self, spectra: Array, fading: float) -> Array:
         """From (frames, bins, sensors) to (frames, bins, talkers). The past counts `fading` times as much."""
         frames, bins, _ = spectra.shape
-        talkers, spectra = self._a.shape[2], np.where(np.isfinite(spectra), spectra, 0)
-        if not (peak := float(np.abs(spectra).max())):
+        talkers, parts = self._a.shape[2], np.ascontiguousarray(spectra).view(spectra.real.dtype)
+        if not np.isfinite(parts.sum()):
+            parts = np.nan_to_num(parts, posinf=0, neginf=0)
+        if not (peak := float(max(parts.max(), -parts.min()))):
             return np.zeros((frames, bins, talkers), spectra.dtype)
         # Single precision is twice as fast, and holds any unit once the spectra are scaled to their peak.
         before, self._scale = self._scale, max(peak, self._scale / 2)
-        x = _planes(spectra.transpose(1, 2, 0) / self._scale)
+        # The kernels take (bins, channels, 2, frames), with the real and imaginary parts apart so that they vectorise.
+        x = np.empty((parts[0].size, frames), np.float32)
+        for start in range(0, len(x), 256):  # In pieces that fit the cache.
+            x[start : start + 256] = (parts.reshape(frames, -1)[:, start : start + 256] / self._scale).T
+        x = x.reshape(bins, -1, 2, frames)
         R, weighted, wanted = (fading * (before / self._scale) ** 2 * part for part in self._past)
         R = R + _covariances(x, np.ones((-(-bins // _BAND), 1, frames), np.float32))[0]
         self._frames = fading * self._frames + frames
@@ -118,13 +124,6 @@ def _loaded(R: Array, loading: float) -> Array:
 
 def _adjoint(matrices: Array) -> Array:
     return matrices.conj().transpose(0, 2, 1)
-
-
-def _planes(z: Array) -> Array:
-    """(bins, channels, 2, frames), with the real and imaginary parts apart so that the kernels vectorise."""
-    out = np.empty((*z.shape[:2], 2, z.shape[2]), np.float32)
-    out[:, :, 0], out[:, :, 1] = z.real, z.imag
-    return out
 
 
 def _complex(planes: Array) -> Array:

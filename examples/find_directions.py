@@ -1,4 +1,4 @@
-"""Find three transmitters with a ring of eight antennas, by each of the three methods."""
+"""Find three transmitters with a ring of eight antennas, by the default search and by the textbook spectra."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ noise = blocks.NoiseSource(dsp.noise.Gaussian(1.0), channels=8, dtype=np.complex
 iq = signals @ array.steering(angles).T + noise
 
 print("true    ", angles)
-scopes = [blocks.DirectionScope(array, method=name, wavelength=1) for name in ("srp-phat", "capon", "music")]
+scopes = [blocks.DirectionScope(array, method=name, wavelength=1) for name in ("auto", "srp-phat", "capon", "music")]
 for scope in scopes:
     scope(iq)
     print(f"{scope.method:8}", sorted(direction.angle for direction in scope.directions()))
