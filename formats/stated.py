@@ -80,7 +80,7 @@ class Stated:
             if not (match := _VALUE.fullmatch(value)):
                 return False
             if meaning != "step" and _THOUSANDS.fullmatch(value):
-                if meaning == "rate":
+                if meaning == "rate" and not self.rate:
                     self.unclear = f"the mark in its stated rate, {value!r}, could be decimal or separate thousands"
                 return meaning == "rate"
             digits = Decimal(match["number"].replace(",", "."))
@@ -95,6 +95,8 @@ class Stated:
             scale = PREFIXES[per[1]] if (per := _PER_SECOND.fullmatch(unit or "Hz")) else None
         if not scale or not is_real(value) or not 1e-100 < (value := float(value) * scale) < 1e100:
             return False
+        if meaning != "frequency" and not self.rate:
+            self.unclear = None
         if meaning == "step":
             self._from_step, self._bare = simplest_rate(1 / value, slack), not unit
         elif meaning == "rate":

@@ -103,7 +103,7 @@ def take_settings(stated: Stated, cells: Sequence[str]) -> int | None:
         if value and (stated.take(name, value, unit) or stated.take(name, value)):  # The next cell may be no unit.
             found.append(index)
     if found == [0] and stated.rate and meaning_of(cells[0]) in ("rate", "step"):
-        values = {number(cell.replace(",", "."), ".") for cell in cells[1:] if is_number(cell)}
+        values = {number(cell.replace(",", "."), ".") for cell in cells[1:] if is_number(cell)} - {0}
         if len(values) > 1 and not any(map(_is_word, cells[1:])):  # One for each channel.
             stated.unclear = f"its channels differ in {cells[0]!r}, and all are read at the first's {stated.rate:g} Hz"
     return min(found, default=None)
@@ -113,7 +113,7 @@ def _with_thousands(cells: Sequence[str]) -> list[str]:
     """Join again what commas made of "Rate: 48,000 Hz"."""
     joined: list[str] = []
     for cell in cells:
-        if joined and re.search(r"[:=] ?\d{1,3}(,\d{3})*$", joined[-1]) and re.match(r"\d{3}(?!\d)", cell):
+        if joined and re.search(r"[:=] ?\d{1,3}(,\d{3})*$", joined[-1]) and re.fullmatch(r"\d{3} ?\S{0,4}", cell):
             joined[-1] += f",{cell}"
         else:
             joined.append(cell)

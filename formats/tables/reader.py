@@ -203,6 +203,8 @@ class TableReader(Reader):
         self._doubt, index = times.doubt, times.index
         for spare in times.spare:
             self.columns[spare].signal = False
+            if index is None and clocks[spare].gaps:
+                self.counts["gaps"] = clocks[spare].gaps
         if index is None:
             return
         if index in survey.parser.faults or survey.layout.kinds[index] == TEXT:
@@ -217,6 +219,6 @@ class TableReader(Reader):
         clock = survey.clocks[index]
         adopt(self, index, clock, seconds or header.stated.seconds, "line", options)
         for other in times.spare & clocks.keys() - {index}:
-            alike = time_unit(header.names[other]) == time_unit(header.names[index])
-            if alike and abs(clocks[other].usual - clock.usual) > 0.02 * abs(clock.usual):
-                self.warn(f"the times in column {other} have another step than those in {index}, which are used")
+            apart = max(abs(clocks[other].first - clock.first), abs(clocks[other].last - clock.last))
+            if time_unit(header.names[other]) == time_unit(header.names[index]) and apart > abs(clock.usual) / 2:
+                self.warn(f"the times in column {other} differ from those in {index}, which are the ones used")

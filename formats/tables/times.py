@@ -71,6 +71,8 @@ def _judge_first(
     if clock.counts and not is_axis(name) and (axis or (headed and may_count(name))):
         if len(set(signals) - times.spare) > 1:
             times.spare.add(first)
+            if clock.first_gap and times.index is None:
+                times.doubt = first, f"its row numbers jump at line {clock.first_gap[0]}; nothing is filled in"
     elif times.index is not None or name == "ch0":
         return
     elif is_axis(name) or (rises and (axis or options.resample or clock.unit_for(header.stated.rate))):

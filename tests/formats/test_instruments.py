@@ -272,3 +272,18 @@ def test_times_named_for_their_plots_and_a_column_of_labels_are_no_channels(tmp_
         (tmp_path / "a.csv").write_text(content)
         samples, rate = read_file(tmp_path / "a.csv")
         assert (samples.tolist(), rate) == (X.tolist(), 5000)
+
+
+def test_row_numbers_that_jump_and_channels_with_times_of_their_own_get_a_warning(tmp_path):
+    (path := tmp_path / "a.csv").write_text("Sample,CH1\n" + "".join(f"{k + 9 * (k > 30)},0.5\n" for k in range(60)))
+    with pytest.warns(UserWarning, match="row numbers jump at line 33"):
+        assert FileSource(path).report() == {"gaps": 1}
+    path.write_text("Time (ms),CH1,Time (ms),CH2\n" + "".join(f"{k},0.5,{k + 7},0.25\n" for k in range(60)))
+    with pytest.warns(UserWarning, match="times in column 2 differ"):
+        assert FileSource(path).names == ("CH1", "CH2")
+
+
+@pytest.mark.parametrize("title", ["fs=100,200 samples", "Sample Interval,0.01,0", "# fs: 44.100 Hz\n# dt: 0.01"])
+def test_other_numbers_beside_a_clear_rate_raise_no_doubt(title, tmp_path):
+    (tmp_path / "a.csv").write_text(f"{title}\nx,y\n" + rows("{a},{b}"))
+    assert read_file(tmp_path / "a.csv")[1] == 100
