@@ -31,8 +31,8 @@ _USUAL = tuple(map(np.dtype, (bool, int, float, complex)))
 class Speller:
     """Writes values, and collects the imports that they need. What it cannot write raises a ValueError.
 
-    The library takes a list for an array, and a float for a NumPy float. A user's code may not, so for that `exact`
-    keeps the types.
+    The library takes a list for an array, and a float for a NumPy float. A user's code or a plain record may
+    not, so for those `exact` keeps the types.
 
     Args:
         variable_of: gives the variable that holds a block.
@@ -97,7 +97,7 @@ class Speller:
 
     def arguments(self, maker: Callable[..., Any], values: dict[str, Any]) -> dict[str, str]:
         """The text of each argument that is not at its default, in the order of the settings."""
-        settings, exact = settings_of(maker), not is_library(maker)
+        settings, exact = settings_of(maker), not is_library(maker) or dataclasses.is_dataclass(maker)
         forced = list(settings)[: in_order(settings, values)]
         texts = {}
         for name in [*(name for name in settings if name in values or name in forced), *values.keys() - settings]:
@@ -152,7 +152,7 @@ class Speller:
         if dataclasses.is_dataclass(value):
             return self._call(kind, {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.init})
         if isinstance(value, tuple) and hasattr(value, "_asdict"):
-            return f"{self.name_of(kind)}({self._listed([], value._asdict(), exact)})"
+            return f"{self.name_of(kind)}({self._listed([], value._asdict(), True)})"
         if kind in (dsp.Constraint, dsp.SensorArray):
             if kind is dsp.Constraint and not np.array_equal(kind(value.C, value.f).basis, value.basis):
                 raise ValueError("this constraint does not remember how it was built; build it again")
