@@ -23,7 +23,7 @@ SMALL, WIDE = dsp.SensorArray.linear(8, 0.03), dsp.SensorArray.linear(4, 0.09)
 Array = np.ndarray
 
 
-def measure(rooms: int = 6, seed: int = 1, speech: Path = SPEECH) -> dict[str, Any]:
+def measure(rooms: int = 12, seed: int = 2, speech: Path = SPEECH) -> dict[str, Any]:
     """Each room has its own size, place of the array, angles and speech, and a reverberation time of 0.4 s."""
     utterances = [soundfile.read(path)[0] for path in sorted(speech.glob("*.wav"))]
     if len(utterances) < 3:
@@ -151,8 +151,8 @@ def _real_time(rng: Any, utterances: list[Array]) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rooms", type=int, default=6)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--rooms", type=int, default=12)
+    parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--speech", type=Path, default=SPEECH, metavar="FOLDER", help="of dry speech at 16 kHz")
     print(json.dumps(measure(**vars(parser.parse_args())), indent=2))
 

@@ -309,7 +309,8 @@ def _derivatives(
 
     if metres is not None:
         distance = metres + array.delays(angle, 1, elevation=elevation, range=metres)
-        square, logs = [-2 * metres * term / distance**2 for term in lead], []  # Of d², and of log d.
+        square = [-2 * metres * term / distance**2 for term in lead]  # The series of d², over its first term.
+        logs: list[Array] = []  # That of log d.
         for n in terms:
             logs.append(square[n - 1] / 2 - sum(i * logs[i - 1] * square[n - i - 1] for i in range(1, n)) / n)
         exponent = [-wave * d - log for d, log in zip(exp(distance, logs), logs, strict=True)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Mender:
     """
 
     def __init__(self, sensors: int, is_complex: bool) -> None:
-        self.dtype = np.dtype(complex if is_complex else float)
+        self.dtype: np.dtype[Any] = np.dtype(complex if is_complex else float)
         self.precision: Array | None = None
         self._shape, self._worth, self._mild = np.eye(sensors, dtype=self.dtype) / sensors, 0.0, 0.0
         # The median of a squared Gaussian error, and how much longer its tail is for real samples than for complex.

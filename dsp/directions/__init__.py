@@ -1,8 +1,9 @@
 """Direction finding, for narrowband IQ and for wideband recordings.
 
-`finder` is the interface. `narrowband` and `wideband` gather statistics, over the stretches that `history` keeps.
-From those, `fitting` (IQ) and `voting` (sound) find the sources by default, and `classic` does by Capon, MUSIC or
-SRP-PHAT. `field` says where sources may lie, `findings` what came out, and `tracks` joins results over time.
+`finder` is the interface. `narrowband` and `wideband` gather covariances (`bins`) over the stretches that `history`
+keeps. A `search` finds the sources in them: by `fitting` for IQ, by `voting` and `shares` for sound, or by the
+`classic` spectra. `field` says where sources may lie, and `findings` what came out. `follower` and `tracks` join
+results over time, and `responses` tells the sensors' own gains and polarities.
 """
 
 from .finder import METHODS, SPEED_OF_SOUND, DirectionFinder, find_directions

@@ -67,8 +67,8 @@ def wideband_sources(
     share = np.maximum(shares.shares(bins, field, places)[:-1], pure)
     sure = clear[order] & ((share >= shares.LEAST_SHARE * share.max()) | (pure >= shares.LEAST_PURE))
     errors, best = shares.uncertainties(bins, field, places), np.argsort(-share, kind="stable")
-    found = [Direction.at(places[i], share[i] / share.max(), errors[i]) for i in best if sources or sure[i]]
-    return found, int(sure.sum())
+    listed = [Direction.at(places[i], share[i] / share.max(), errors[i]) for i in best if sources or sure[i]]
+    return listed, int(sure.sum())
 
 
 def narrowband_sources(

@@ -132,7 +132,7 @@ class Subspaces:
         slopes = self._slopes(places, fit.free, residual)
         normal = slopes @ slopes.T
         spread = np.linalg.inv(normal + np.diag(1e-12 * normal.diagonal() + 1e-12)).diagonal()
-        variance = max(residual @ residual, self.chance) / max(self.spare(fit), 1)
+        variance = max(float(residual @ residual), self.chance) / max(self.spare(fit), 1)
         errors = np.sqrt(np.abs(spread) * variance).reshape(len(places), -1)
         if 2 in fit.free:
             places[places[:, 2] < 3 * errors[:, -1], 2] = 0

@@ -49,7 +49,7 @@ def echo_shifts(bins: Bins, field: Field, places: Array, steps: Array) -> Array:
     models[range(count), :, range(count)] += offsets
     explained = np.zeros((count, 5))
     _explain(bands, models, explained)
-    return steps * [row.argmax() - 2 + vertex(row, row.argmax()) for row in explained]
+    return steps * np.array([row.argmax() - 2 + vertex(row, int(row.argmax())) for row in explained])
 
 
 def _products(bins: Bins, field: Field, places: Array) -> Array:

@@ -5,9 +5,7 @@ import pytest
 
 from arrays import complex_noise, fidelity, gain, in_room, line, narrow_wave, plane_wave, speech, stable_noise
 from corrflow import blocks, dsp
-from corrflow.blocks.arrays.repair import Repair
-from corrflow.blocks.arrays.tracker import Tracker
-from corrflow.flowgraphs.jobs.spatial import ArrayRecording, beamform, track
+from corrflow.flowgraphs import ArrayRecording, beamform, track
 from corrflow.runtime import Flowgraph
 
 RATE = 16000
@@ -52,7 +50,7 @@ def test_repair_gives_a_missing_entry_its_conditional_mean_and_leaves_the_rest(r
     x = (part(complex_noise((4000, 2), rng)) @ mixing.T + 0.1 * part(complex_noise((4000, 6), rng))).astype(dtype)
     R, holed = x.T @ x.conj(), x.copy()
     holed[3000:3020, :2] = np.nan
-    out = Repair(enabled=False, memory=1e5)(holed, last=True)
+    out = blocks.Repair(enabled=False, memory=1e5)(holed, last=True)
     np.testing.assert_allclose(
         out[3000:3020, :2].T, R[:2, 2:] @ np.linalg.solve(R[2:, 2:], x[3000:3020, 2:].T), atol=0.06
     )
@@ -63,7 +61,7 @@ def test_repair_lets_a_sudden_strong_wave_through(rng):
     positions, on = line(5, 0.5), np.arange(4000) % 1000 > 950
     x = narrow_wave(10 * complex_noise(4000, rng), positions, -20) + complex_noise((4000, 5), rng)
     x += narrow_wave(100 * on * complex_noise(4000, rng), positions, 35)
-    assert fidelity(Repair()(x, last=True)[on], x[on]) > 40
+    assert fidelity(blocks.Repair()(x, last=True)[on], x[on]) > 40
 
 
 def test_talkers_in_a_room_are_separated_better_than_by_a_beam(rng):
@@ -110,7 +108,7 @@ def test_a_graph_feeds_a_found_direction_to_a_filter_s_constraint(rng):
     s, steer, out = complex_noise(n, rng), blocks.Steer(array), blocks.VectorSink()
     beam, graph = blocks.CLMS(step=1e-9, constraint=dsp.Constraint.direction(array, 60)), Flowgraph()
     graph.connect(blocks.VectorSource(np.linspace(-30, 10, n)), steer["angles"])
-    graph.connect(blocks.VectorSource(s), steer, Tracker(array, wavelength=1, tag="constraint"), beam, out).run()
+    graph.connect(blocks.VectorSource(s), steer, blocks.Tracker(array, wavelength=1, tag="constraint"), beam, out).run()
     assert gain(out.data[:60], s[:60]) < -10 and fidelity(out.data[300:], s[300:]) > 20
 
 
@@ -119,7 +117,7 @@ def test_a_graph_feeds_a_found_direction_to_a_subband_beamformer(rng):
     x, array = plane_wave(s, positions, 35, RATE) + 0.01 * rng.standard_normal((32000, 4)), dsp.SensorArray(positions)
     beam, out = blocks.SubbandBeamformer(array, np.fft.rfftfreq(512, 1 / RATE), -60, lookahead=0), blocks.VectorSink()
     Flowgraph().connect(
-        blocks.VectorSource(x, RATE), Tracker(array), blocks.STFT(512), beam, blocks.ISTFT(512), out
+        blocks.VectorSource(x, RATE), blocks.Tracker(array), blocks.STFT(512), beam, blocks.ISTFT(512), out
     ).run()
     assert beam.look == pytest.approx(35, abs=1) and fidelity(out.data[12000:], s[12000:]) > 10
 

@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ....blocks import CRLS, CRMCC, ISTFT, STFT, AdaptiveFilter, Align, Skip, SubbandBeamformer
-from ....blocks.arrays.repair import Repair
-from ....blocks.arrays.separator import Separator
+from ....blocks import CRLS, CRMCC, ISTFT, STFT, AdaptiveFilter, Align, Repair, Separator, Skip, SubbandBeamformer
 from ....dsp import Constraint, norm_bound
 from ....dsp.directions import Direction
 from ....runtime import Block, Frame

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from .... import blocks
-from ....blocks.arrays.repair import Repair
 from ....blocks.sinks.scopes.picture import Marker
 from ....dsp.checks import number, positive
 from ....dsp.directions import Direction
@@ -167,7 +166,8 @@ def beamform(
 
     controls = Steering(recording, forms[0], name, [source.angle for source in kept])
     graph = Flowgraph("beamform", controls)
-    repair = Repair(batch=1024) if name == "narrowband" else blocks.Declick(min(recording.crossing, 4096))
+    batch = int(np.clip((recording.rate or 0) / 20, max(128, 4 * len(recording.array)), 1024))  # Smooth when paced.
+    repair = blocks.Repair(batch=batch) if name == "narrowband" else blocks.Declick(min(recording.crossing, 4096))
     repair.enabled = declick
     sensors = recording.feed(graph, repair.named("repair"))
     output = _side_by_side(graph, sensors, forms)

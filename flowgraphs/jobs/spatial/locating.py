@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any
 
 from .... import blocks
-from ....blocks.sinks.scopes.bearings import BearingScope
 from ....dsp.directions import Direction, DirectionFinder
 from ....runtime import Flowgraph
 from .recording import ArrayRecording
@@ -43,7 +42,7 @@ def search(recording: ArrayRecording, run: Callable[[Flowgraph], Any] = Flowgrap
     run(graph := locate(recording, **options))
     missing = graph["directions"].findings().missing
     if missing and missing not in options and options.get("method", "auto") == "auto":
-        run(wider := locate(recording, **options, **{missing: "auto"}))
+        run(wider := locate(recording, **options | {missing: "auto"}))
         if found := wider["directions"].directions():
             source = max(found, key=lambda one: abs(one.place[1 if missing == "elevation" else 2]))
             where = f"{source.elevation:.0f}° out of the x-y plane"
@@ -83,10 +82,12 @@ def direction_scope(recording: ArrayRecording, **options: Any) -> blocks.Directi
     return blocks.DirectionScope(recording.array, **_checked(recording, options)).named("Directions")
 
 
-def bearing_scope(recording: ArrayRecording, window: int | None = None, **options: Any) -> BearingScope:
+def bearing_scope(recording: ArrayRecording, window: int | None = None, **options: Any) -> blocks.BearingScope:
     if window is None and recording.wavelength:
         window = max(recording.length // _WINDOWS, 1)
-    return BearingScope(recording.array, window=window, points=None, **_checked(recording, options)).named("Bearings")
+    return blocks.BearingScope(recording.array, window=window, points=None, **_checked(recording, options)).named(
+        "Bearings"
+    )
 
 
 def _checked(recording: ArrayRecording, options: dict[str, Any]) -> dict[str, Any]:

@@ -17,13 +17,11 @@ from .recording import ArrayRecording
 _SIZES = (0.7, 1.5, 3.0)  # Of the array in wavelengths, at the frequencies whose patterns are drawn.
 
 
-class _Pattern(blocks.Scope):
+class _Pattern(blocks.Beampattern):
     """The gain of a form's present weights against direction, at a few frequencies."""
 
-    heading = "Beampattern"
-
     def __init__(self, recording: ArrayRecording, form: Form) -> None:
-        super().__init__()
+        super().__init__(recording.array)
         self._recording, self._form, self._started = recording, form, False
         self._angles = np.linspace(*field_of_view(recording.array), 721)
 
@@ -39,11 +37,11 @@ class _Pattern(blocks.Scope):
             (frequencies, weights), place = self._form.response(), self._form.place
             wanted = np.array(_SIZES) * speed / spacings(array)[1]
             for k in np.unique(np.abs(frequencies[:, None] - wanted).argmin(axis=0)):
-                a = array.steering(self._angles, speed / max(frequencies[k], 1e-9), **place)
+                a = array.steering(self._angles, speed / max(float(frequencies[k]), 1e-9), **place)
                 gains = decibels(np.abs(np.einsum("m,mn->n", weights[k].conj(), a)) ** 2)
-                traces.append(("x", "beam" if len(weights) == 1 else f"{frequencies[k]:.4g} Hz", self._angles, gains))
+                traces.append(("x", "beam" if len(weights) == 1 else f"{frequencies[k]:.5g} Hz", self._angles, gains))
         axes = Axis("Direction", "deg", (self._angles[0], self._angles[-1])), Axis("Gain", "dB", (-50, 10))
-        return Picture(self.title, *axes, self._curves(traces), tuple(self.markers))
+        return Picture(self.title, *axes, self._curves(traces), tuple(self.markers), polar=self.polar)
 
 
 def add_scopes(

@@ -2,10 +2,6 @@ import numpy as np
 
 from arrays import complex_noise, line, narrow_wave
 from corrflow import blocks, dsp
-from corrflow.blocks.arrays.repair import Repair
-from corrflow.blocks.arrays.separator import Separator
-from corrflow.blocks.arrays.tracker import Tracker
-from corrflow.blocks.sinks.scopes.bearings import BearingScope
 from jig import Case
 
 rng, six = np.random.default_rng(0), line(6, 0.5)
@@ -23,18 +19,20 @@ mixed = narrow_wave(talkers[:, 0], six, 20) + narrow_wave(talkers[:, 1], six, -4
 CASES = [
     Case(lambda: blocks.Steer(array), [s, path], lambda *_: moving),
     Case(
-        lambda: Tracker(array, wavelength=1),
+        lambda: blocks.Tracker(array, wavelength=1),
         [still],
         lambda a: (a, np.where(np.arange(300) < 64, np.nan, 20)),
     ),
     Case(
-        lambda: BearingScope(array, wavelength=1),
+        lambda: blocks.BearingScope(array, wavelength=1),
         [moving],
         lambda _: path[[32, 64, 128, 192]],
         read=lambda scope: scope.tracks()[0].angles,
         tolerance=0.01,
     ),
-    Case(lambda: Separator(array, [343.0], [20, -45], span=128), [mixed], lambda _: talkers, tolerance=0.02),
-    Case(lambda: Repair(batch=64), [struck], lambda _: waves, tolerance=1e-3),
-    Case(lambda: Repair(batch=32, wait=False), [struck], lambda a: np.vstack([a[:32], waves[32:]]), tolerance=1e-4),
+    Case(lambda: blocks.Separator(array, [343.0], [20, -45], span=128), [mixed], lambda _: talkers, tolerance=0.02),
+    Case(lambda: blocks.Repair(batch=64), [struck], lambda _: waves, tolerance=1e-3),
+    Case(
+        lambda: blocks.Repair(batch=32, wait=False), [struck], lambda a: np.vstack([a[:32], waves[32:]]), tolerance=1e-4
+    ),
 ]
