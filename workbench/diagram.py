@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Sized
 from dataclasses import dataclass, field
@@ -182,16 +183,17 @@ def role_of(inputs: Sized, outputs: Sized) -> str:
     return "source" if not inputs else "block" if outputs else "sink"
 
 
-def stream_words(stream: Stream | None, short: bool = False) -> list[str]:
+@functools.lru_cache(maxsize=256)
+def stream_words(stream: Stream | None, short: bool = False) -> tuple[str, ...]:
     """A stream's type, and its rate if it has one."""
     if stream is None:
-        return []
+        return ()
     kind = f"{stream.dtype.kind}{8 * stream.dtype.itemsize}" if short else str(stream.dtype)
     kind += f"×{stream.channels}" if stream.channels else ""
     if stream.rate is None:
-        return [kind]
+        return (kind,)
     scale, prefix = next(((s, p) for s, p in ((1e9, "G"), (1e6, "M"), (1e3, "k")) if stream.rate >= s), (1, ""))
-    return [kind, f"{stream.rate / scale:.5g} {prefix}Hz"]
+    return kind, f"{stream.rate / scale:.5g} {prefix}Hz"
 
 
 def time_shares(seconds: dict[str, float]) -> dict[str, float]:

@@ -201,8 +201,8 @@ def _looks(sketch: Sketch, findings: Findings) -> dict[str, Look]:
     for node in sketch.nodes:
         variable, sockets = node.variable, findings.sockets[node.variable]
         ends = [End(variable, socket.key) for socket in sockets["outputs"]]
-        words = [stream_words(findings.streams.get(end)) if end in read else [] for end in ends]
-        labels = tuple(tuple(lines) if len(ends) == 1 else (", ".join(lines),) for lines in words)
+        words = [stream_words(findings.streams.get(end)) if end in read else () for end in ends]
+        labels = tuple(lines if len(ends) == 1 else (", ".join(lines),) for lines in words)
         holders = sketch.holders[variable] if variable in sketch.held else []
         note = "bypassed" if node.bypassed else f"used by {sketch.by_variable[holders[0]].name}" if holders else ""
         lines, ports = setting_lines(node), (sockets["inputs"], sockets["outputs"])

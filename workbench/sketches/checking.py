@@ -160,9 +160,10 @@ class Checker:
                 if socket.missing and socket.key == source.key:
                     message = f"{sketch.by_variable[source.variable].name} has no output {source.key!r}"
                     findings.problems.append(Problem(source.variable, message, True, (target,)))
-        # Rates that do not balance show only in the whole.
+        # Rates that do not balance show only in the whole. It is planned again only when a ratio or a wire changes.
         members, wires = {variable: blocks[variable] for variable in sound}, [w for v in sound for w in into[v]]
-        if wires and (error := self._attempt((*members.values(), *wires), lambda: _set_up(members, wires, {})).error):
+        rates = [b if b._wiring else (b.name, *map(b.output_ratio, b.outputs)) for b in members.values()]
+        if wires and (error := self._attempt((*rates, *wires), lambda: _set_up(members, wires, {})).error):
             variable = _culprit(sketch, sound, error).variable
             findings.problems.append(Problem(variable, error, True, tuple(wire.target for wire in into[variable])))
 
