@@ -37,15 +37,33 @@ def with_powers(x: Array, d: Array, found: Survey, degree: int | None, most: int
         while degree is None and terms.degree > 1 and len(terms.exponents(x.dtype.kind == "c")) * width > most:
             terms = Terms(terms.degree - 1, min(terms.conjugate_degree, 1))
         mixing = orthogonalise(terms, x, centred=True)
-    else:
-        terms, mixing = _choose_long(x, d, found, degree)
-    if mixing.shape[1] > most:
-        raise ValueError(f"degree {terms.degree} makes {mixing.shape[1]} references, above the limit of {most}")
-    if mixing.shape[1] == width:
+        return _extended(x, d, found, terms, mixing, most, follow)
+    linear = found
+    for _ in range(2):  # The distortion bends the linear response, through which the terms are weighed at first.
+        result = _extended(x, d, linear, *_choose_long(x, d, linear, degree), most, follow, shared=True)
+        if result.response is None or result.terms is None:
+            return found
+        alignment = replace(result.alignment, delays=result.alignment.delays[:width])
+        linear = replace(found, alignment=alignment, response=result.response[:width])
+    return result
+
+
+def _extended(
+    x: Array, d: Array, found: Survey, terms: Terms, mixing: Array, most: int, follow: bool, shared: bool = False
+) -> Survey:
+    """The survey for these terms. With `shared` they start at their references' responses, and otherwise at 0."""
+    assert found.response is not None
+    width, count = x.shape[1], mixing.shape[1]
+    if count > most:
+        raise ValueError(f"degree {terms.degree} makes {count} references, above the limit of {most}")
+    if count == width:
         return found
     owners = np.abs(mixing).argmax(axis=0) % width
     alignment = replace(found.alignment, delays=tuple(found.alignment.delays[owner] for owner in owners))
-    return replace(refit(terms(x) @ mixing, d, replace(found, alignment=alignment), follow), terms=terms, mixing=mixing)
+    start = replace(
+        found, alignment=alignment, response=found.response[owners] * (shared | (np.arange(count) < width))[:, None]
+    )
+    return replace(refit(terms(x) @ mixing, d, start, follow), terms=terms, mixing=mixing)
 
 
 def _aligned(x: Array, found: Survey, n: int) -> Array:

@@ -20,7 +20,7 @@ _LONGEST = 32  # Blocks: about a second of audio.
 _USUAL = 12  # Blocks, where the excerpt does not settle the length.
 _SHORTEST_PART = 160  # Blocks; a shorter excerpt is not split.
 JUMP = 40  # Blocks: the largest jump of the delay that is followed, about 1.3 s of audio.
-_REFITS = 10
+_REFITS = 8
 _ALIKE = 0.1  # dB. Of two lengths that differ by less, the shorter wins.
 
 
@@ -103,18 +103,24 @@ def survey(
     start, stop = max(itertools.pairwise(cuts), key=lambda ends: ends[1] - ends[0])
     if stop - start > 0.95 * len(d):
         start, stop = 0, len(d) // (2 if moves else 1)
+    elif stop < len(d):  # The old delay fails some time before the new one fits.
+        stop -= min(_LONGEST * block // 2, (stop - start) // 4)
     if stop - start < len(d):
-        part = survey(x[start:], d[start:stop], block, reach, taps, delay, drift)
+        first = max(start - JUMP * block, start // 2)  # The references before the stretch still echo in it.
+        heard = np.where(np.arange(first, stop) < start, np.nan, d[first:stop])
+        part = survey(x[first:], heard, block, reach, taps, delay, drift)
         if part.response is not None:
-            low, high = part.stretch or (0, stop - start)
-            found = replace(part.from_start(start), stretch=(start + low, start + high))
+            low, high = part.stretch or (0, stop - first)
+            found = replace(part.from_start(first), stretch=(max(first + low, start), first + high))
     return found.widened() if not taps and (found.stretch or moves or found.taps > block) else found
 
 
 def refit(x: Array, d: Array, found: Survey, follow: bool) -> Survey:
-    """The response for other references, with the length of this survey. Its alignment must have a delay for each."""
+    """A better response, starting from this survey's. It must have a delay and a response for each reference."""
     excerpt = _Excerpt(x, d)
     fit = Fit(excerpt.x, excerpt.d, excerpt.known, found.block, found.alignment, found.taps, found.lead)
+    fit.response = (found.response / np.where(excerpt.scale, excerpt.scale, 1)).astype(fit.response.dtype)
+    fit.error = fit.leaves(fit.response)
     for turn in range(_REFITS):
         fit.improve(follow=follow and turn > 1)
     return replace(excerpt.result(fit, found.taps), stretch=found.stretch)
@@ -133,12 +139,12 @@ class _Excerpt:
         self.is_live = bool(d_level and x_levels.any())
         x_levels[x_levels == 0] = np.inf
         self.x, self.d = (x / x_levels[:, None]).astype(dtype), (d / (d_level or 1)).astype(dtype)
-        self._scale = (d_level / x_levels)[:, None]
+        self.scale = (d_level / x_levels)[:, None]
 
     def result(self, fit: Fit, taps: int) -> Survey:
         """The first taps of a fit, in the recordings' own units."""
-        variance = fit.variance[:, : -(-taps // fit.hop)] * self._scale[..., None] ** 2
-        response = fit.response[:, :taps] * self._scale
+        variance = fit.variance[:, : -(-taps // fit.hop)] * self.scale[..., None] ** 2
+        response = fit.response[:, :taps] * self.scale
         return Survey(fit.alignment, taps, fit.hop, fit.lead, self.offset, response, variance)
 
 

@@ -9,7 +9,7 @@ from scipy.signal import resample_poly
 
 from corrflow import blocks, flowgraphs
 from corrflow.flowgraphs.jobs.cancellation import graph as module
-from echoes import Scene, call, decibels, hum, measured_call, noise, pregnancy, radio, room, talker, through
+from echoes import CHANGES, Scene, call, decibels, hum, measured_call, noise, pregnancy, radio, room, talker, through
 
 
 def run(scene, reference=None, mixture=None, **options):
@@ -97,6 +97,75 @@ def test_a_path_that_changes_is_cancelled_before_and_after():
     scene = Scene(x, np.concatenate([first[:8000], second[8000:]]), 0.01 * noise(24000, 4), 2000)
     output, _ = run(scene)
     assert scene.fall(output, 0, 0.3) > 35 and scene.fall(output, 0.6, 1) > 35
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [("a jump to 300 ms later", 2400), ("a jump to 300 ms earlier", -2400), ("150 ms lost from the reference", 1200)],
+)
+def test_a_jump_is_followed_and_reported(name, change):
+    scene = CHANGES[name]()
+    output, found = run(scene)
+    assert scene.fall(output, 0, 0.43) > 35 and scene.fall(output, 0.55, 0.95) > 35 and found["delay"] == [2800]
+    assert found["jumps"] == [{"sample": pytest.approx(33000, abs=3000), "change": change}]
+
+
+def test_an_iq_reference_that_gains_samples_is_followed_with_its_phase_at_any_frame_size():
+    scene = radio(n=30000, turn=5)
+    x = np.concatenate([scene.reference[:18000], noise(700, 9, complex), 1j * scene.reference[18000:]])
+    output, found = run(scene, x)
+    assert scene.fall(output, 0.7) > 35 and [jump["change"] for jump in found["jumps"]] == [-700]
+    assert np.array_equal(flowgraphs.cancel(x, scene.mixture, rate=scene.rate).run(frame=333).output.data, output)
+
+
+def clipping():
+    x = talker(4, 8000, 1)
+    return Scene(
+        x, through(np.clip(x, -x.max() / 4, x.max() / 4), room(0.1, 8000, 2), 300), 1e-3 * noise(32000, 3), 8000
+    )
+
+
+def test_the_suppressor_takes_what_a_clipping_loudspeaker_leaves():
+    scene = clipping()
+    assert scene.fall(run(scene)[0]) < 20 and decibels(scene.mixture, run(scene, suppress=True)[0]) > 26
+
+
+def test_the_suppressor_leaves_a_near_talker_alone():
+    scene = Scene(talker(3, 8000, 1), np.zeros(24000), talker(3, 8000, 2), 8000)
+    assert decibels(scene.wanted, run(scene, suppress=True)[0] - scene.wanted) > 40
+
+
+def test_a_polynomial_takes_out_a_loudspeakers_distortion():
+    x = talker(4, 8000, 1)
+    scene = Scene(x, through(x - 0.005 * x**3, room(0.1, 8000, 2), 300), 1e-3 * noise(32000, 3), 8000)
+    output, found = run(scene, degree="auto")
+    assert found["degree"] in (3, 4, 5) and found["delay"] == [300]
+    assert scene.fall(output) > scene.fall(run(scene)[0]) + 8
+
+
+@pytest.mark.parametrize("options", [{"degree": "auto"}, {"degree": 3, "method": "crmcc", "taps": 8}])
+def test_a_polynomial_takes_out_a_radios_distortion_and_imbalance(options):
+    scene = radio(n=5000)
+    x = scene.reference
+    scene.echo = through(x + 0.03 * x.conj() - 0.03 * x * abs(x) ** 2, [1, 0.3j, -0.1], 37)
+    output, found = run(scene, **options)
+    assert (found["degree"], found["conjugate_degree"]) == (3, 1) and scene.fall(output) > 42
+
+
+@pytest.mark.parametrize("make", [lambda: radio(n=4000), lambda: short_call(1)], ids=["a radio", "a room"])
+def test_a_linear_path_stays_linear(make):
+    found = run(make(), degree="auto")[1]
+    assert (found["degree"], found["conjugate_degree"]) == (1, 0)
+
+
+def test_the_picture_of_the_levels_shows_the_decibels_removed():
+    scene = radio(n=4000)
+    graph = flowgraphs.cancel(scene.reference, scene.mixture).run()
+    (reading,) = graph.levels.picture().readings
+    assert (reading.label, reading.value) == (
+        "removed",
+        pytest.approx(decibels(scene.mixture, graph.output.data), abs=0.1),
+    )
 
 
 def test_a_reference_that_starts_after_a_long_silence_is_still_surveyed(monkeypatch):
@@ -255,6 +324,8 @@ def test_streaming_holds_no_more_for_a_longer_recording(monkeypatch):
         (np.ones(9), np.ones(9), {"method": "best"}, "one of auto"),
         (np.ones(9), np.ones(9), {"drift": 0.1}, "2000 ppm"),
         (np.ones(9), np.ones(9), {"drift": 1e-4, "method": "cmcc"}, "cannot follow"),
+        (np.ones(9), np.ones(9), {"suppress": True, "method": "cmcc"}, "cannot suppress"),
+        (np.ones(9), np.ones(9), {"degree": 99}, "degree"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*covers only")
