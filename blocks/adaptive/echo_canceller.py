@@ -68,7 +68,7 @@ class EchoCanceller(CancellerBlock):
 
     @property
     def removed_db(self) -> float:
-        """How much weaker e has been than d over about the last second."""
+        """How much weaker e has been than d over about the last half second."""
         if not self._canceller or not self._canceller.residual:
             return 0.0
         before, after = self._canceller.residual.powers.tolist()

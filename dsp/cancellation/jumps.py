@@ -114,7 +114,7 @@ class Watch:
         counts[_WAIT] -= self._stride
         if counts[_WAIT] > 0:
             return False
-        counts[_WAIT], counts[_PAUSE] = counts[_PAUSE], min(counts[_PAUSE] * 3 // 2, _LATEST)
+        counts[_WAIT], counts[_PAUSE] = counts[_PAUSE], min(2 * counts[_PAUSE], _LATEST)
         return True
 
     def search(self, filter: PartitionedFilter, reader: Reader, d: Array, y: Array) -> Move | None:

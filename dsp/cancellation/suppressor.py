@@ -173,9 +173,9 @@ def _listen(bands: Array, features: Array, voiced: int, beliefs: Array) -> tuple
     """How likely a second talker is, and how far echo is to be expected, each from 0 to 1.
 
     Distortion can exceed the model, but seldom the echo itself. So a talker is sure only when the residual rivals the
-    echo, and for a second after that much less will do.
+    echo, the more so on a device that distorts, and for a second after that much less will do.
     """
-    over_model = over_echo = far = played = ever = 0.0
+    over_model = over_echo = far = played = ever = distorted = 0.0
     for b in range(voiced):
         power, peak = bands[_POWER, b], bands[_PEAK, b]
         model = math.e * (bands[_MODEL, b] + _FAINT * peak)
@@ -183,11 +183,12 @@ def _listen(bands: Array, features: Array, voiced: int, beliefs: Array) -> tuple
         over_model += math.log(max(power / model, 1.0)) / voiced
         over_echo += math.log(max(power / (model + echo), 1.0)) / voiced
         far += 2 * peak / (peak + 4 * bands[_NOISE, b]) / voiced
+        distorted += max(1 - echo / (echo + math.e * (bands[_MODEL, b] - 2 * bands[_NOISE, b])), 0.0) / voiced
         played, ever = played + bands[_PLAYED, b], ever + bands[_PLAYED_SUM, b]
     # Nothing is known yet of the echo of a sound far louder than any before it.
     known = min(max(1.5 - 10 * played / ever, 0.0), 1.0)
     over_model, over_echo = known * over_model, known * over_echo
-    sure = beliefs[_SURE] = max(0.99 * beliefs[_SURE], min(over_echo / 0.2 - 1, 1.0), 1e-9)
+    sure = beliefs[_SURE] = max(0.99 * beliefs[_SURE], min(over_echo / (0.18 + 0.4 * distorted) - 1, 1.0), 1e-9)
     # A talker who is not sure must last, as a burst of distortion does not.
     heard = min((over_model - 0.15 * 3 ** (1 - sure)) / 0.25, beliefs[_NEAR] + 0.06 + 2 * sure, 1.0)
     beliefs[_NEAR] = max(0.96 * beliefs[_NEAR], heard, 1e-9)

@@ -34,7 +34,7 @@ class Tracker:
     Attributes:
         regressor, weights, old_weights: real and imaginary parts, shape (2, weights, bins).
         covariance: the same for the upper triangle of P, row by row.
-        levels: Ψ, and the two sums of the regression of the error's power on the references'.
+        levels: Ψ; and the two sums and the result of the regression of the error's power on the references'.
         evidence: the sums of the two regressions by which the estimates are judged.
     """
 
@@ -45,7 +45,7 @@ class Tracker:
         size = len(self._profile) + 1
         self.regressor, self.weights, self.old_weights = (np.zeros((2, size, bins)) for _ in range(3))
         self.covariance = np.zeros((2, size * (size + 1) // 2, bins))
-        self.levels, self.evidence, self.count = np.zeros((3, bins)), np.zeros((2, 2)), np.zeros(1, np.int64)
+        self.levels, self.evidence, self.count = np.zeros((4, bins)), np.zeros((2, 2)), np.zeros(1, np.int64)
 
     def expect_echo(self) -> None:
         """Start sure that the mixture holds an echo."""
@@ -58,7 +58,7 @@ class Tracker:
         how far to trust this filter, and how sure it is that the mixture holds any echo. A `sigma` of 0 learns nothing.
         """
         before, after, shares = np.empty_like(e), np.empty_like(e), np.empty((len(e), 2))
-        gain, work = np.empty_like(self.weights), np.empty((8, e.shape[1]))
+        gain, work = np.empty_like(self.weights), np.empty((5, e.shape[1]))
         state = self.regressor, self.weights, self.old_weights, self.covariance, self.levels, self.evidence
         _track(x, y, e, float(sigma), self._profile, int(self.count[0]), *state, gain, work, before, after, shares)
         self.count += len(e)
@@ -86,15 +86,15 @@ def _track(
     shares: Array,
 ) -> None:
     size, bins = x.shape[1:]
-    real, imag, doubt, step, path = work[0], work[1], work[2], work[3], work[4]
+    real, imag, doubt, step, path = work[0], work[1], work[2], work[3], levels[3]
     noise, kernel_width = levels[0], 2 * sigma**2
     for t in range(len(errors)):
         error = errors[t]
         _take(x, references, t, estimates[t])
-        _path_gain(x, profile, error, levels, work[5], path)
         _predict(x, old, real, imag)
         _judge(real, imag, estimates[t], error, noise, evidence, shares[t])
         if (count + t) % OVERLAP == 0:
+            _path_gain(x, profile, error, levels, work[4], path)
             for i in range(size):
                 for k in range(bins):
                     old[0, i, k], old[1, i, k] = w[0, i, k], w[1, i, k]
@@ -139,7 +139,7 @@ def _path_gain(x: Array, profile: Array, error: Array, levels: Array, recent: Ar
             recent[k] += profile[i] * (x[0, i, k] ** 2 + x[1, i, k] ** 2)
     for k in range(bins):
         # The sums fade only as new evidence comes, or a long pause would blame the second talker on a noise floor.
-        fade = 1 - min(0.002, 0.02 * recent[k] ** 2 / (size[k] + TINY))
+        fade = 1 - min(0.008, 0.08 * recent[k] ** 2 / (size[k] + TINY))
         along[k] = fade * along[k] + recent[k] * min(error[k].real ** 2 + error[k].imag ** 2, 30 * noise[k])
         size[k] = fade * size[k] + recent[k] ** 2
     for low in range(0, bins, _NEIGHBOURS // 2):
