@@ -1,4 +1,4 @@
-"""The peak memory of `corrflow cancel` on an hour of a call with drifting clocks, against that on six minutes."""
+"""The peak memory of `corrflow cancel --suppress` on an hour of a call with drifting clocks, and on six minutes."""
 
 from __future__ import annotations
 
@@ -49,6 +49,7 @@ def _record(folder: Path, seconds: int) -> tuple[Path, Path]:
 def _cancel(reference: Path, mixture: Path) -> dict[str, float]:
     out = mixture.with_name("out.wav")
     command = [sys.executable, "-m", "corrflow.cli", "cancel", str(reference), str(mixture), "--out", str(out)]
+    command.append("--suppress")  # So that every stage runs.
     start = time.perf_counter()
     peak = float(subprocess.check_output([sys.executable, "-c", LAUNCHER, *command]))
     seconds, length = time.perf_counter() - start, soundfile.info(mixture).frames
