@@ -15,6 +15,7 @@ _MOMENT = 4  # Frames: about the start of a syllable.
 _NEAR = 14  # Cells within which votes support each other.
 _DECAY = 0.7  # Of a bin's past power, from one spectrum to the next: that of a live room.
 _RISE = 1.5  # Over the past power, for an onset.
+_FAINT = 0.15  # Onsets below this weight are not worth the time of a vote.
 _SHARPEST = 3.0  # Wavelengths across the array, beyond which a vote gains no more weight.
 
 
@@ -23,47 +24,64 @@ def limit(x: Array, reach: int, out: Array) -> float:
     """Copy x (samples, sensors) to out (sensors, samples) with impulses cut down, and return the largest size.
 
     A sound reaches all sensors within `reach` cells, so a sample far above most sensors' peaks nearby is no sound.
+    The indices are unsigned so that the loops vectorise.
     """
     sensors, cells = len(out), out.shape[1] // CELL
-    peaks, nearby, largest = np.zeros((sensors, cells)), np.empty(sensors), 0.0
-    for n in range(len(x)):
-        for m in range(sensors):
-            out[m, n] = x[n, m] if abs(x[n, m]) < math.inf else np.float32(0)
+    peaks, largest = np.empty((sensors, cells), np.float32), 0.0
     bits = out.view(np.int32)  # Floats' sizes sort as their bits do, and integers' maxima vectorise.
     for m in range(sensors):
+        for n in range(len(x)):
+            out[m, n] = x[n, m] if abs(x[n, m]) < math.inf else np.float32(0)
         for c in range(cells):
-            top, cell = np.int32(0), bits[m, c * CELL :]
+            top = np.int32(0)
             for n in range(CELL):
-                top = max(top, np.int32(cell[n] & 0x7FFFFFFF))
+                top = max(top, np.int32(bits[m, np.uint64(c * CELL + n)] & 0x7FFFFFFF))
             peaks[m, c] = np.int32(top).view(np.float32)
-    for c in range(cells):
-        for m in range(sensors):
-            peak = 0.0
-            for other in range(max(c - reach, 0), min(c + reach + 1, cells)):
-                peak = max(peak, peaks[m, other])
-            nearby[m] = peak
-        middle, low = math.inf, math.inf
-        for m in range(sensors):
-            below = 0
-            for other in range(sensors):
-                below += nearby[other] <= nearby[m]
-            if nearby[m] > 0:
-                middle = min(middle, nearby[m] if 2 * below >= sensors else math.inf)
-                low = min(low, nearby[m] if 4 * below >= sensors else math.inf)
-        usual = 1.1 * max(low, middle / 2)
-        for m in range(sensors):
-            ceiling = peaks[m, c]
+    usuals = _usual_peaks(peaks, reach)
+    for m in range(sensors):
+        for c in range(cells):
+            ceiling, usual = peaks[m, c], usuals[c]
             if ceiling > usual:
                 # A sensor that is only louder than the others is loud throughout, and must not be distorted.
-                total, first, last = 0.0, max(c - 1, 0) * CELL, min(c + 2, cells) * CELL
-                for n in range(first, last):
-                    total += min(abs(out[m, n]), 3 * usual)
-                if ceiling > 3 * total / (last - first):
+                total, first = np.float32(0), min(max(c - 1, 0), cells - 3) * CELL
+                for n in range(3 * CELL):
+                    total += min(abs(out[m, np.uint64(first + n)]), np.float32(3) * usual)
+                if ceiling > total / CELL:
                     ceiling = usual
-                    for n in range(c * CELL, (c + 1) * CELL):
-                        out[m, n] = min(max(out[m, n], -usual), usual) if abs(out[m, n]) < 2 * usual else 0
+                    for n in range(CELL):
+                        value = out[m, np.uint64(c * CELL + n)]
+                        value = min(max(value, -usual), usual) if abs(value) < usual + usual else np.float32(0)
+                        out[m, np.uint64(c * CELL + n)] = value
             largest = max(largest, ceiling)
     return largest
+
+
+@kernel
+def _usual_peaks(peaks: Array, reach: int) -> Array:
+    """For each cell, the lower quartile of the sensors' peaks nearby; but not far below their median."""
+    sensors, cells = peaks.shape
+    nearby, below = np.zeros((sensors, cells), np.float32), np.empty(cells, np.int32)
+    middle, low = np.empty(cells, np.float32), np.empty(cells, np.float32)
+    for m in range(sensors):
+        for shift in range(-min(reach, cells - 1), min(reach, cells - 1) + 1):
+            here, there = nearby[m, max(-shift, 0) :], peaks[m, max(shift, 0) :]
+            for c in range(cells - abs(shift)):
+                here[c] = max(here[c], there[c])
+    for c in range(cells):
+        middle[c] = low[c] = math.inf
+    for m in range(sensors):
+        own = nearby[m]
+        for c in range(cells):
+            below[c] = 0
+        for other in nearby:
+            for c in range(cells):
+                below[c] += other[c] <= own[c]
+        for c in range(cells):
+            middle[c] = own[c] if (2 * below[c] >= sensors) & (own[c] > 0) & (own[c] < middle[c]) else middle[c]
+            low[c] = own[c] if (4 * below[c] >= sensors) & (own[c] > 0) & (own[c] < low[c]) else low[c]
+    for c in range(cells):
+        low[c] = 1.1 * max(low[c], middle[c] / 2)
+    return low
 
 
 @kernel
@@ -116,16 +134,13 @@ def correlate(u: Array, weights: Array, sums: Array) -> None:
     for i in range(sensors):
         for j in range(i + 1, sensors):
             for t in range(frames):
-                a, b, c, d = u[t, i, 0], u[t, i, 1], u[t, j, 0], u[t, j, 1]
                 for k in range(bins):
-                    re[k] = a[k] * c[k] + b[k] * d[k]
-                for k in range(bins):
-                    im[k] = b[k] * c[k] - a[k] * d[k]
+                    re[k] = u[t, i, 0, k] * u[t, j, 0, k] + u[t, i, 1, k] * u[t, j, 1, k]
+                    im[k] = u[t, i, 1, k] * u[t, j, 0, k] - u[t, i, 0, k] * u[t, j, 1, k]
                 for kind in range(3):
-                    w, real, imag = weights[t, kind], sums[pair, kind, 0], sums[pair, kind, 1]
                     for k in range(bins):
-                        real[k] += w[k] * re[k]
-                        imag[k] += w[k] * im[k]
+                        sums[pair, kind, 0, k] += weights[t, kind, k] * re[k]
+                        sums[pair, kind, 1, k] += weights[t, kind, k] * im[k]
             pair += 1
 
 
@@ -143,22 +158,22 @@ def vote(u: Array, weights: Array, a: Array, step: Array, sizes: Array, points: 
     re, im = np.empty(places, np.float32), np.empty(places, np.float32)
     for k in range(bins):
         for t in range(frames):
-            w, fit, live = weights[t, 2, k], fits[t], 0.0
-            if w > 0:
+            w, live = weights[t, 2, k], 0.0
+            if w > _FAINT:
                 for g in range(places):
                     re[g], im[g] = 0, 0
                 for m in range(sensors):
-                    p, q, c, s = u[t, m, 0, k], u[t, m, 1, k], a[m, 0], a[m, 1]
+                    p, q = u[t, m, 0, k], u[t, m, 1, k]
                     live += p * p + q * q
                     for g in range(places):
-                        re[g] += p * c[g] + q * s[g]
-                        im[g] += q * c[g] - p * s[g]
+                        re[g] += p * a[m, 0, g] + q * a[m, 1, g]
+                        im[g] += q * a[m, 0, g] - p * a[m, 1, g]
                 for g in range(places):
-                    fit[g] += w * (re[g] * re[g] + im[g] * im[g])
+                    fits[t, g] += w * (re[g] * re[g] + im[g] * im[g])
                 totals[t, 0] += w
                 totals[t, 1] += w * live * live
             if totals[t, 1] > 0 and (k % POOL == POOL - 1 or k == bins - 1):
-                mean_size += sizes[k] * _cast(fit, totals[t, 0], totals[t, 1], sizes[k], points, votes[t])
+                mean_size += sizes[k] * _cast(fits[t], totals[t, 0], totals[t, 1], sizes[k], points, votes[t])
                 totals[t, 0], totals[t, 1] = 0, 0
         for m in range(sensors):
             c, s, dc, ds = a[m, 0], a[m, 1], step[m, 0], step[m, 1]

@@ -129,7 +129,7 @@ class Wideband:
         pairs = np.zeros((sensors * (sensors - 1) // 2, 3, 2, bins), np.float32)
         onsets.correlate(u, weights, pairs)
         units = np.array([1, scale, 1])[:, None]
-        totals = np.array([weights.sum(axis=0) * units, (weights**2).sum(axis=0) * units**2])
+        totals = np.array([weights.sum(axis=0) * units, np.einsum("tjk,tjk->jk", weights, weights) * units**2])
         pairs[:, 1] *= scale
         sums = Sums(pairs, totals, power * scale**2, levels * scale**2)
         votes = np.zeros((frames, len(self.cells)))
