@@ -20,6 +20,8 @@ from ...runtime.stream import whole
 from ..adaptive.base import AdaptiveFilter
 from ..adaptive.holder import Holder
 
+_LEAST_SHARE = 0.01  # Of the symbols' power, that must come from the input.
+
 
 class Equalizer(Holder):
     """Undo a channel's echoes with any adaptive filter, which learns from known symbols, its decisions, or blindly.
@@ -87,6 +89,7 @@ class Equalizer(Holder):
         self._decisions = np.zeros(self._feedback, engine.inner)
         # A step is the filter's work for one symbol. It gives the symbol of `delay` steps before.
         self._steps, self._last = 0, np.inf
+        self._energy, self._heard = 0.0, 0  # Of the input's finite samples that are not zero, and their number.
         self._starts = [self._delay] if self._tag is None and len(self._training) else []
         self._first = np.inf if len(self._training) and not self._starts else self._delay
         return y, y, w
@@ -96,6 +99,9 @@ class Equalizer(Holder):
             if tag.key == self._tag and len(self._training):
                 self._starts.append(-(-tag.offset // self.multiple) + self._delay)
                 self._first = min(self._first, self._starts[-1])
+        sizes = np.abs(x[np.isfinite(x)]).astype(float)
+        with np.errstate(over="ignore"):
+            self._energy, self._heard = self._energy + sizes @ sizes, self._heard + np.count_nonzero(sizes)
         if short := -len(x) % self.multiple:
             x = np.concatenate([x, np.zeros((short, *x.shape[1:]), x.dtype)])
         unfilled = max(self._delay - self._steps, 0)
@@ -107,10 +113,24 @@ class Equalizer(Holder):
         if self._steps and self._first == np.inf and not self.blind:
             message = f"{self.name} never trained, as no {self._tag!r} tag came; give tag=None to train at the start"
             warnings.warn(message, stacklevel=2)
+        elif self._is_deaf():
+            warnings.warn(
+                f"{self.name} ended with an output that hardly depends on its input, so its symbols are not to be "
+                "trusted; scale the input to the modulation with blocks.AGC, or train it",
+                stacklevel=2,
+            )
         if not self._steps or not self._delay or self._last < np.inf or not (stream := self.input_streams[0]):
             return None
         self._last = self._steps  # The zeros that push the last symbols out teach nothing.
         return self.work(stream.zeros(self._delay * self.multiple))
+
+    def _is_deaf(self) -> bool:
+        """Whether the input gives next to none of y. Fed-back decisions then agree with themselves, so e is small."""
+        if not self._heard:
+            return False
+        forward = self.weights[: len(self.weights) - self._feedback]
+        power = np.vdot(forward, forward).real * self._energy / self._heard
+        return bool(power < _LEAST_SHARE * np.mean(np.abs(self._points) ** 2))
 
     def _stages(self) -> list[Stage]:
         return [Stage(equalize, ("x",), ("y", "e"), (self.filter._engine_type.learn,))]

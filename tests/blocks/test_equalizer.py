@@ -1,5 +1,7 @@
 """Equalisers decode truly complex channels. Their exact equations are in the jig's cases."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -60,3 +62,15 @@ def test_fractional_spacing_and_decision_feedback_each_beat_a_channel_with_a_nul
 def test_it_warns_if_its_tag_never_came():
     with pytest.warns(UserWarning, match="never trained, as no 'sync' tag came"):
         Equalizer(CMCC(5), training=sent(n=10))(sent(n=100), last=True)
+
+
+@pytest.mark.parametrize(("kind", "feedback"), [(CMCC, 2), (CRMCC, 2), (lambda taps: CMCC(taps, step=0.01), 0)])
+def test_an_output_that_ignores_the_input_gets_a_warning(kind, feedback):
+    symbols = sent()
+    x = through(symbols, [0, 1, 0.3j, -0.2])
+    with pytest.warns(UserWarning, match="hardly depends on its input"):
+        Equalizer(kind(11), feedback=feedback)(1e-3 * x, last=True)
+    with warnings.catch_warnings(action="error"):
+        y, _ = Equalizer(kind(11), feedback=feedback)(x, last=True)
+        Equalizer(kind(11), feedback=feedback)(0 * x, last=True)
+    assert errors(y[1000:-10], symbols[1000:-10]) == 0
