@@ -115,6 +115,7 @@ def test_spikes_in_the_input_alone_do_not_hand_the_result_to_least_squares():
     d = lfilter(H, 1, x) + 0.02 * signal(len(x), seed=1)
     x[50::100] += 200
     result = identify(x, d, 4)
+    assert not result.warnings
     assert result.algorithm == "crmcc"
     assert error_db(result.impulse_response, H) < -45
 

@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import butter, lfilter, max_len_seq
 
 from corrflow.blocks import VectorSource
+from corrflow.dsp import Constraint
 from corrflow.flowgraphs import identify
 from corrflow.flowgraphs.jobs.identification import levels
 from jig import signal
@@ -184,3 +185,21 @@ def test_a_long_recording_is_checked_where_its_input_is_strongest(monkeypatch):
 def test_each_doubt_is_also_a_python_warning():
     with pytest.warns(UserWarning, match="leads the input"):
         identify(*recording(lead=25), 4)
+
+
+@pytest.mark.parametrize(
+    ("colour", "dtype", "spike", "options", "remedy"),
+    [
+        ("red", float, 0, {"step": 1e-3}, "another step"),
+        ("white", complex, 0, {"step": 5e-5}, "another step"),
+        ("white", float, 100, {"algorithm": "crls"}, "ignores spikes"),
+        ("white", float, 0, {"constraint": Constraint.linear_phase(3)}, "leave out the constraint"),
+    ],
+)
+def test_a_filter_that_missed_the_best_response_says_so(colour, dtype, spike, options, remedy):
+    x, d = recording(colour=colour, dtype=dtype)
+    d[::40] += spike * (-1) ** np.arange(50)
+    found = identify(x, d, 3, **options)
+    assert np.linalg.norm(found.impulse_response - H) > 0.1
+    assert len(found.warnings) == 1 and re.search(f"missed the best response.*{remedy}", found.warnings[0])
+    assert not identify(x, d, 3).warnings

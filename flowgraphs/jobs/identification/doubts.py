@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ....dsp import excitation, lags
-from ....dsp.regression import ordinary, span
+from ....dsp.regression import Regression, lagged, ordinary, span
 from ....runtime import Frame
 from .recording import Inspection, Recording
 
@@ -18,6 +18,7 @@ _NARROWEST_BAND = 0.03  # Of the whole band.
 _ROLL_OFF = 0.45  # Cycles a sample. Above this, any recorder's own filter takes the input away.
 _MOST_BANDS_NAMED = 4
 _SHORT_LEAD = 8
+_MOST_REFITTED = 1024  # Weights. Least squares on more would take longer than the filter did.
 _FEEDBACK = (
     "the data show feedback: the input depends on the output, so this response is not the plant's, and may be the "
     "inverse of the controller; record with the loop open, or take a signal from outside the loop as the input (with "
@@ -82,6 +83,23 @@ class Doubts:
                 f"of what the model leaves; try --taps {_rounded_up(taps + beyond.distance)}{delay}"
             )
         return messages
+
+    def shortfall_db(self) -> float:
+        """How much better the same taps could fit, by least squares on what the model leaves, without its spikes.
+
+        It is scored on held-out samples, and is 0 unless the gain is at least 3 dB and worth mentioning.
+        """
+        x, taps = self._seen.x, self._recording.taps
+        if (size := taps * x.shape[1]) > _MOST_REFITTED or len(x) - taps < 4 * size:
+            return 0.0
+        rows = lagged(x - np.nanmean(x, axis=0), taps)
+        at = np.sort(np.random.default_rng(0).permutation(len(rows))[: max(4096, 8 * size)])
+        errors = self._residual[taps - 1 :][at]
+        fit = Regression(rows[at], np.where(ordinary(errors), errors, np.nan))
+        left, least = fit.held_out_errors([np.arange(0), np.arange(size)]).sum(axis=1)
+        if left < 2 * least or left - least <= _WORTH_MENTIONING * self._output_power * fit.used.sum():
+            return 0.0
+        return float(10 * np.log10(left / max(least, 1e-10 * left)))
 
     def overfitting(self, fit_db: float, held_out_db: float) -> list[str]:
         """Medians are compared, which neither spikes nor the few edges of a step test move."""

@@ -180,7 +180,7 @@ def _report(recording: Recording, method: Method, found: Adapted) -> Identificat
         origin=recording.origin.squeeze()[()],
         unexcited=tuple(unexcited),
     )
-    messages = doubts.misplaced() or _unexplained(result, method)
+    messages = doubts.misplaced() or _unexplained(result, method, doubts)
     messages += doubts.overfitting(result.fit_db, result.held_out_fit_db) + faint
     if mixing is not None and (lost := mixing.shape[0] - mixing.shape[1]):
         messages.append(
@@ -191,13 +191,30 @@ def _report(recording: Recording, method: Method, found: Adapted) -> Identificat
     return replace(result, warnings=tuple(messages))
 
 
-def _unexplained(result: Identification, method: Method) -> list[str]:
+def _unexplained(result: Identification, method: Method, doubts: Doubts) -> list[str]:
     if result.outlier_share > 0.5:
         advice = "try a larger --sigma, or auto" if "sigma" in method.kind.parameters() else "widen the weighting"
         return [f"{result.outlier_share:.0%} of the samples were taken for outliers; {advice}"]
+    tracking = method.settings.get("forgetting", 1) < 1  # It describes the end, and need not fit the whole.
+    if not tracking and (shortfall := doubts.shortfall_db()):
+        return [
+            f"the filter missed the best response: the same taps can fit {shortfall:.0f} dB better; {_remedy(method)}"
+        ]
     if result.fit_db < _POOR_FIT_DB and not result.inlier_fit_db > _POOR_FIT_DB:
-        return ["the input explains little of the output; check the columns, or try --degree auto for distortion"]
+        advice = "check the columns, or try --degree auto for distortion"
+        changed = "; if the system changed, this response is that of the recording's end" * tracking
+        return [f"the input explains little of the output; {advice}{changed}"]
     return []
+
+
+def _remedy(method: Method) -> str:
+    """For a filter that ended far from the best response."""
+    remedies = ["leave out the constraint, which the system may not obey"] * (method.constraint is not None)
+    if not method.recursive:
+        remedies.append("try another step or more --passes")
+    if method.kind is not blocks.CRMCC:
+        remedies.append("use --algorithm crmcc, which settles quickly and ignores spikes")
+    return ", or ".join(remedies) or "try another --sigma, or --algorithm crls"
 
 
 def _decibels(power: float, over: float) -> float:
