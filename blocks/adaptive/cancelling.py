@@ -88,7 +88,7 @@ class CancellerBlock(Block):
 
     def flush(self) -> Any:
         assert self._canceller is not None
-        return self._results(np.zeros((0, len(self._canceller.reader.delays))), np.zeros(0), last=True)
+        return self._results(np.zeros((0, len(self._canceller.aligner.delays))), np.zeros(0), last=True)
 
     def _results(self, x: Frame, d: Frame, last: bool) -> tuple[Frame, ...]:
         assert self._canceller is not None
@@ -101,7 +101,7 @@ class CancellerBlock(Block):
         """Refuse streams that a loaded state is not for."""
         saved = other._canceller
         assert saved is not None
-        is_complex, references = saved.filter.transform.is_complex, len(saved.reader.delays)
+        is_complex, references = saved.filter.transform.is_complex, len(saved.aligner.delays)
         if (references, is_complex) != (x.width, x.is_complex or d.is_complex):
             kind = "complex" if is_complex else "real"
             raise ValueError(f"the saved state is for {kind} samples and {references} channels of x")
@@ -130,6 +130,6 @@ class CancellerBlock(Block):
 def _from_layout_1(arrays: dict[str, Frame], fresh: dict[str, Frame]) -> dict[str, Frame]:
     """The arrays of an older file as they are laid out today. Its filter goes on seeing the references' offsets."""
     dropped, position, given = arrays["queue.counts"]
-    added = ("queue.past", "queue.waiting", "reader.moments", "clock.unseen", "carrier.unseen")
-    moved = {"reader.x": arrays["queue.x"], "reader.counts": np.array([dropped, position, -1])}
+    added = ("queue.past", "queue.waiting", "aligner.moments", "clock.unseen", "carrier.unseen")
+    moved = {"aligner.x": arrays["queue.x"], "aligner.counts": np.array([dropped, position, -1])}
     return arrays | {name: fresh[name] for name in added} | moved | {"queue.counts": np.array([0, given])}

@@ -64,7 +64,7 @@ class EchoCanceller(CancellerBlock):
     @property
     def drift(self) -> float:
         """How much the delay grows in each sample."""
-        return float(self._canceller.reader.clock.motion[1]) if self._canceller else 0.0
+        return float(self._canceller.aligner.clock.motion[1]) if self._canceller else 0.0
 
     @property
     def removed_db(self) -> float:

@@ -119,18 +119,18 @@ class FDMCC(CancellerBlock):
         """The present lag of each channel's first tap."""
         if self._canceller is None:
             return self._delays
-        reader = self._canceller.reader
-        return tuple(delay + float(reader.clock.motion[0]) for delay in reader.delays)
+        aligner = self._canceller.aligner
+        return tuple(delay + float(aligner.clock.motion[0]) for delay in aligner.delays)
 
     @property
     def drift(self) -> float:
         """How much the delay now grows in each sample."""
-        return float(self._canceller.reader.clock.motion[1]) if self._canceller else self._drift
+        return float(self._canceller.aligner.clock.motion[1]) if self._canceller else self._drift
 
     @property
     def carrier(self) -> float:
         """The frequency of d less that of x, in cycles a sample."""
-        return float(self._canceller.reader.carrier.motion[1]) / math.tau if self._canceller else 0.0
+        return float(self._canceller.aligner.carrier.motion[1]) / math.tau if self._canceller else 0.0
 
     def _fresh(self, x: Stream, d: Stream) -> Canceller:
         usual = block_for(d.rate or x.rate)
@@ -151,7 +151,7 @@ class FDMCC(CancellerBlock):
         alignment = Alignment(delays, self._drift, survey.alignment.carrier if survey else 0.0)
         canceller = Canceller(core, alignment, doubt if self.follow else None, *self._stages(core))
         if survey:  # Its response is for the references as they are.
-            canceller.reader.keep_offsets()
+            canceller.aligner.keep_offsets()
         return canceller
 
     def _stages(self, core: PartitionedFilter) -> tuple[Watch | None, Residual | None]:
@@ -162,8 +162,8 @@ class FDMCC(CancellerBlock):
         return canceller.push(x, d, self.sigma, not self.frozen, last)
 
     def _settings(self, canceller: Canceller) -> dict[str, Any]:
-        settings = {"taps": self.taps, "block": canceller.filter.block, "delay": canceller.reader.delays}
-        return settings | {"follow": canceller.reader.follows, "sigma": self.sigma, "frozen": self.frozen}
+        settings = {"taps": self.taps, "block": canceller.filter.block, "delay": canceller.aligner.delays}
+        return settings | {"follow": canceller.aligner.follows, "sigma": self.sigma, "frozen": self.frozen}
 
     def _rebuilt(self, settings: dict[str, Any], x: Stream) -> FDMCC:
         other = FDMCC(**settings)

@@ -1,8 +1,8 @@
 """The canceller on streams. `FDMCC`, `EchoCanceller` and the `cancel` job are this class with more or fewer stages.
 
-references → Reader → PartitionedFilter → Residual (Tracker, Suppressor) → what is explained
+references → Aligner → PartitionedFilter → Residual (PathTracker, Suppressor) → what is explained
                 ↑           │
-                └── Watch ──┘
+                └── Watch ───┘
 """
 
 from __future__ import annotations
@@ -13,18 +13,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .aligner import Aligner
 from .clock import FASTEST_DRIFT, REACH, Alignment
 from .frames import Array
 from .jumps import Move, Watch
 from .partitioned import PartitionedFilter
-from .reader import Reader
+from .path_tracker import AHEAD, OVERLAP
 from .residual import Residual
-from .tracker import AHEAD, OVERLAP
 
 HOLD, LONGEST_DELAY = 0.032, 1.0  # Seconds, for a live call.
 _LIVE_BLOCKS, _LIVE_FRAMES = 7, 2  # The filter's length in blocks, and a block's in frames.
 _EARLIEST = -3  # The shortest delay of a live first tap. An arrival between two samples rings before it comes.
-_QUEUES = ("queue.d", "queue.waiting", "reader.x", "residual.x", "residual.pair")  # The arrays whose length varies.
+_QUEUES = ("queue.d", "queue.waiting", "aligner.x", "residual.x", "residual.pair")  # The arrays whose length varies.
 _MIXTURE, _ESTIMATE, _OFFSET, _REFERENCES = range(4)  # The rows of a block's record; the references take the rest.
 _PASSED, _GIVEN = range(2)
 _BATCH = 16  # Records that go to the residual stage at once.
@@ -66,10 +66,10 @@ class Canceller:
         residual: Residual | None = None,
         live: bool = False,
     ) -> None:
-        self.filter, self.reader = filter, Reader(filter, alignment, doubt)
+        self.filter, self.aligner = filter, Aligner(filter, alignment, doubt)
         self.watch, self.residual, self.live = watch, residual, live
         if watch and filter.blend.any():
-            watch.trust(filter, self.reader)
+            watch.trust(filter, self.aligner)
         self._rows, dtype = _REFERENCES + (len(residual.x) if residual else 0), filter.window.dtype
         self.d, self.waiting, self.counts = np.zeros(0, dtype), np.zeros((2, 0), dtype), np.zeros(2, np.int64)
         self.past = np.zeros((watch.kept if watch else 0, self._rows, filter.block), dtype)
@@ -82,7 +82,7 @@ class Canceller:
         if not sizes.any():
             return None
         reference, tap = divmod(int(sizes.argmax()), self.filter.taps)
-        return self.reader.delays[reference] + float(self.reader.clock.motion[0]) + tap
+        return self.aligner.delays[reference] + float(self.aligner.clock.motion[0]) + tap
 
     def state(self) -> dict[str, Array]:
         """A copy of every array that changes as it runs."""
@@ -117,7 +117,7 @@ class Canceller:
 
         With `last`, it returns all that it holds. A copy works that out, so the stream can still be carried on.
         """
-        self.reader.add(x)
+        self.aligner.add(x)
         self.d = np.concatenate([self.d, d])
         pairs, given = self._drain(sigma, adapt, suppression), int(self.counts[_GIVEN])
         self.counts[_GIVEN] = max(given - pairs.shape[1], 0)
@@ -128,8 +128,8 @@ class Canceller:
         return y, mixture - y
 
     def _parts(self) -> dict[str, object]:
-        parts = {"queue": self, "filter": self.filter, "reader": self.reader, "watch": self.watch}
-        parts |= {"clock": self.reader.clock, "carrier": self.reader.carrier, "residual": self.residual}
+        parts = {"queue": self, "filter": self.filter, "aligner": self.aligner, "watch": self.watch}
+        parts |= {"clock": self.aligner.clock, "carrier": self.aligner.carrier, "residual": self.residual}
         if self.residual:
             parts |= {"tracker": self.residual.tracker, "suppressor": self.residual.suppressor}
         return {name: part for name, part in parts.items() if part}
@@ -140,7 +140,7 @@ class Canceller:
 
     def _recent(self) -> Array:
         """The places of the records in the ring, from the oldest."""
-        count = self.reader.position // self.filter.block
+        count = self.aligner.position // self.filter.block
         return np.arange(max(count - len(self.past), 0), count) % max(len(self.past), 1)
 
     def _drain(self, sigma: float, adapt: bool, suppression: float, last: bool = False) -> Array:
@@ -156,46 +156,48 @@ class Canceller:
         if last:
             records += [] if self.live else list(self.past[self._recent()])
             records.append(np.zeros((self._rows, block)))
-        elif self.live and (ready := min(len(self.d), self.reader.arrived(), block)) > self.counts[_PASSED]:
-            records.append(self._ahead(self.reader.peek(), ready))
+        elif self.live and (ready := min(len(self.d), self.aligner.arrived(), block)) > self.counts[_PASSED]:
+            records.append(self._ahead(self.aligner.peek(), ready))
         if records:
             results.append(self._finish(records, sigma * adapt, suppression))
         return np.concatenate(results, axis=1)
 
     def _has_arrived(self) -> bool:
-        return self.reader.arrived(self.watch.sooner(self.reader) if self.watch else 0) >= self.filter.block
+        return self.aligner.arrived(self.watch.sooner(self.aligner) if self.watch else 0) >= self.filter.block
 
     def _step(self, sigma: float, adapt: bool) -> list[Array]:
         """Learn from the next block, and return the records that can be passed on."""
-        filter, reader, watch, block = self.filter, self.reader, self.watch, self.filter.block
-        if not reader.position:  # References that start before the mixture already echo in its first samples.
-            self._prime(filter, reader)
-        x, count = reader.peek(), reader.position // block
+        filter, aligner, watch, block = self.filter, self.aligner, self.watch, self.filter.block
+        if not aligner.position:  # References that start before the mixture already echo in its first samples.
+            self._prime(filter, aligner)
+        x, count = aligner.peek(), aligner.position // block
         passed = [self._ahead(x, block)] if self.live else []
-        record = self._learn(filter, reader, x, self.d[:block], sigma, adapt)
+        record = self._learn(filter, aligner, x, self.d[:block], sigma, adapt)
         self.d, self.counts[_PASSED] = self.d[block:], 0
         if not watch:
-            reader.trim(0)
+            aligner.trim(0)
             return passed or [record]
         if not self.live and count >= watch.kept:
             passed = [self.past[count % watch.kept].copy()]
         self.past[count % watch.kept] = record
-        if adapt and watch.is_due(filter, reader):
+        if adapt and watch.is_due(filter, aligner):
             d, y = _centred(np.concatenate(self.past[self._recent(), :_REFERENCES], axis=1))
-            if move := watch.search(filter, reader, d, y):
+            if move := watch.search(filter, aligner, d, y):
                 self._move(watch, move, sigma)
-        self.reader.trim((watch.kept + filter.partitions + 1) * block + watch.reach + watch.lead)
+        self.aligner.trim((watch.kept + filter.partitions + 1) * block + watch.reach + watch.lead)
         return passed
 
-    def _prime(self, filter: PartitionedFilter, reader: Reader) -> None:
+    def _prime(self, filter: PartitionedFilter, aligner: Aligner) -> None:
         for back in range(filter.partitions, 0, -1):
-            filter.take(reader.span(-back * filter.block, filter.block))
+            filter.take(aligner.span(-back * filter.block, filter.block))
 
-    def _learn(self, filter: PartitionedFilter, reader: Reader, x: Array, d: Array, sigma: float, adapt: bool) -> Array:
-        reader.advance()
+    def _learn(
+        self, filter: PartitionedFilter, aligner: Aligner, x: Array, d: Array, sigma: float, adapt: bool
+    ) -> Array:
+        aligner.advance()
         filter.take(x)
         y = filter.explain(d, sigma, adapt)
-        reader.follow(filter, _EARLIEST if self.live else -np.inf)
+        aligner.follow(filter, _EARLIEST if self.live else -np.inf)
         return self._record(d, y, filter.offset[0], x)
 
     def _ahead(self, x: Array, stop: int) -> Array:
@@ -212,19 +214,19 @@ class Canceller:
 
     def _move(self, watch: Watch, move: Move, sigma: float) -> None:
         """Filter the blocks since a move again, and keep the outcome unless it is the worse."""
-        reader, old, places = copy.deepcopy(self.reader), self.filter, self._recent()[-move.blocks :]
+        aligner, old, places = copy.deepcopy(self.aligner), self.filter, self._recent()[-move.blocks :]
         if move.response is None:
             filter = old.fresh()
         else:
             filter = copy.deepcopy(old)
             filter.return_to(move.response, watch.variances[0])
-        reader.rewind(len(places), move.later, None if move.response is None else watch.slopes[0])
-        start = reader.position
-        self._prime(filter, reader)
-        records = [self._learn(filter, reader, reader.peek(), d, sigma, True) for d in self.past[places, _MIXTURE]]
+        aligner.rewind(len(places), move.later, None if move.response is None else watch.slopes[0])
+        start = aligner.position
+        self._prime(filter, aligner)
+        records = [self._learn(filter, aligner, aligner.peek(), d, sigma, True) for d in self.past[places, _MIXTURE]]
         (d, before), (_, after) = (_centred(np.concatenate(rows, axis=1)) for rows in (self.past[places], records))
         if watch.accepts(move, d, before, after):
-            self.filter, self.reader, self.past[places] = filter, reader, records
+            self.filter, self.aligner, self.past[places] = filter, aligner, records
             self.jumps.append(Jump(start if watch.has_fitted else 0, move.later, move.response is not None))
 
     def _finish(self, records: list[Array], sigma: float, suppression: float) -> Array:

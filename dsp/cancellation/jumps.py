@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .aligner import Aligner
 from .clock import FASTEST_DRIFT
 from .delay import SIGNIFICANT
 from .frames import TINY, Array, power
 from .partitioned import PartitionedFilter
-from .reader import Reader
 
 # Times are in frames, which are about 32 ms of audio.
 _KEPT = 48  # What can be filtered again.
@@ -78,29 +78,29 @@ class Watch:
         """Whether there has been an echo at a known delay, from which a move would be a jump."""
         return bool(self.counts[_EVER] > 8)
 
-    def trust(self, filter: PartitionedFilter, reader: Reader) -> None:
+    def trust(self, filter: PartitionedFilter, aligner: Aligner) -> None:
         """Take the filter's present response and delay as right."""
         for _ in range(2):
-            self._remember(filter, reader)
+            self._remember(filter, aligner)
         self.counts[_SETTLED] = 1
 
-    def sooner(self, reader: Reader) -> int:
+    def sooner(self, aligner: Aligner) -> int:
         """How far past the filter's block a search may read the references."""
-        return max(int(min(reader.lag - self.limits[0], self.reach)), 0)
+        return max(int(min(aligner.lag - self.limits[0], self.reach)), 0)
 
-    def _range(self, reader: Reader) -> tuple[int, int]:
+    def _range(self, aligner: Aligner) -> tuple[int, int]:
         """The changes of delay that are searched."""
-        low = math.ceil(max(self.limits[0] - reader.lag, 2 - self.reach))
-        return low, max(int(min(self.limits[1] - reader.lag, self.reach)), low)
+        low = math.ceil(max(self.limits[0] - aligner.lag, 2 - self.reach))
+        return low, max(int(min(self.limits[1] - aligner.lag, self.reach)), low)
 
-    def is_due(self, filter: PartitionedFilter, reader: Reader) -> bool:
+    def is_due(self, filter: PartitionedFilter, aligner: Aligner) -> bool:
         """Take note of how the last block fitted, and say whether to search now."""
         counts, level = self.counts, filter.level
         fits = filter.blend[0] + filter.blend[1] > 0.5 and (filter.agreement is None or filter.agreement > 0.6)
         if fits and filter.agreement is not None:
             counts[_FITTED], counts[_EVER] = counts[_FITTED] + self._stride, counts[_EVER] + self._stride
             if counts[_FITTED] >= min(4 << min(counts[_REMEMBERED], 8), _AGE):
-                self._remember(filter, reader)
+                self._remember(filter, aligner)
         # Of several references one may fit while another arrives before the first tap, so they are checked in any case.
         routine = len(filter.window) > 1 and counts[_CALM] > _KEPT
         counts[_CALM] = counts[_CALM] + self._stride if fits and not routine else 0
@@ -117,11 +117,11 @@ class Watch:
         counts[_WAIT], counts[_PAUSE] = counts[_PAUSE], min(2 * counts[_PAUSE], _LATEST)
         return True
 
-    def search(self, filter: PartitionedFilter, reader: Reader, d: Array, y: Array) -> Move | None:
-        """Look for a better delay, given the blocks before the reader's position: the mixture and its estimate."""
+    def search(self, filter: PartitionedFilter, aligner: Aligner, d: Array, y: Array) -> Move | None:
+        """Look for a better delay, given the blocks before the aligner's position: the mixture and its estimate."""
         from scipy.fft import next_fast_len
 
-        spectra, frame, (low, high) = self._spectra, self.frame, self._range(reader)
+        spectra, frame, (low, high) = self._spectra, self.frame, self._range(aligner)
         n = min(len(d), (int(self.counts[_DOUBTED]) + 2) * frame, _SEARCHED * frame)
         if not self.counts[_SETTLED] and self.counts[_REMEMBERED] > 1 and self.counts[_CALM]:
             # The filter has found the echo by itself, and knows its arrival better than a search would.
@@ -132,7 +132,7 @@ class Watch:
                 return move
         high += self.lead + 1
         # Even a drifting clock must read only what has arrived.
-        x, slip = reader.rough_span(-n - high, n + high + int(self.sooner(reader) * (1 - FASTEST_DRIFT)) - 2)
+        x, slip = aligner.rough_span(-n - high, n + high + int(self.sooner(aligner) * (1 - FASTEST_DRIFT)) - 2)
         if not x.any() or not d[-n:].any():
             return None
         size = next_fast_len(n + high - low + self.lead, real=True)
@@ -144,7 +144,7 @@ class Watch:
             curve = spectra.inverse(matched, size)[lags - high]
             if (peak := _plain_peak(power(curve), frame)) is not None and abs(lags[peak]) > 1:
                 later, turn = self._refine(matched, size, int(lags[peak]) - high)
-                if move := self._verify(reader, d, y, later + high + slip, turn):
+                if move := self._verify(aligner, d, y, later + high + slip, turn):
                     return move
         curves = power(spectra.inverse(cross, size)[:, np.arange(low - high, 0)])
         plain = [curve for curve in curves if _plain_peak(curve, frame) is not None]
@@ -171,8 +171,8 @@ class Watch:
         before, after = self._spectra.loudness(np.array([d - old, d - new]) / (d.std() + TINY), self.frame)
         return (before - after)[:-1]
 
-    def _remember(self, filter: PartitionedFilter, reader: Reader) -> None:
-        slopes = reader.clock.motion[1], reader.carrier.motion[1]
+    def _remember(self, filter: PartitionedFilter, aligner: Aligner) -> None:
+        slopes = aligner.clock.motion[1], aligner.carrier.motion[1]
         for kept, now in (
             (self.responses, filter.response),
             (self.variances, filter.steady_variance),
@@ -192,17 +192,17 @@ class Watch:
             place += float(np.clip(-(rates @ terms.imag) / (abs(rates**2 @ terms.real) + TINY), -0.5, 0.5))
         return place, turn
 
-    def _verify(self, reader: Reader, d: Array, y: Array, later: float, turn: complex) -> Move | None:
+    def _verify(self, aligner: Aligner, d: Array, y: Array, later: float, turn: complex) -> Move | None:
         """The move, from the block at which the remembered response begins to do better there, if it clearly does."""
         from scipy.fft import next_fast_len
 
         spectra, response = self._spectra, turn * self.responses[0]
-        if (early := math.ceil(self._range(reader)[0] - later)) > 0 and self.limits[0] > -math.inf:
+        if (early := math.ceil(self._range(aligner)[0] - later)) > 0 and self.limits[0] > -math.inf:
             # The first taps would need samples that have not arrived.
             response, later = np.pad(response[:, early:], ((0, 0), (0, early))), later + early
         past = len(d) + response.shape[1] - 1
         x, path = (
-            spectra.forward(v, next_fast_len(past, real=True)) for v in (reader.span(-past, past, later), response)
+            spectra.forward(v, next_fast_len(past, real=True)) for v in (aligner.span(-past, past, later), response)
         )
         estimate = spectra.inverse((x * path).sum(axis=0), next_fast_len(past, real=True))[past - len(d) : past]
         gains = np.minimum(self._gains(d, y, estimate), 6)

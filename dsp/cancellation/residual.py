@@ -7,8 +7,8 @@ import numpy as np
 from ..jit import bare_kernel
 from .frames import Array, power, sine_window
 from .partitioned import PartitionedFilter
+from .path_tracker import AHEAD, OVERLAP, PathTracker
 from .suppressor import Suppressor
-from .tracker import AHEAD, OVERLAP, Tracker
 
 SUPPRESSION = 50.0  # dB: the usual limit.
 _FADE = 0.02  # Of the powers, for each frame.
@@ -34,7 +34,7 @@ class Residual:
         self.size, self.hop, self._spectra = size, size // OVERLAP, filter.transform
         frequencies, dtype = filter.transform.frequencies(self.size), filter.window.dtype
         self._window = sine_window(self.size)
-        self.tracker, self.suppressor = Tracker(references, len(frequencies)), Suppressor(frequencies)
+        self.tracker, self.suppressor = PathTracker(references, len(frequencies)), Suppressor(frequencies)
         if filter.blend.any():
             self.tracker.expect_echo()
         before = self.size - self.hop

@@ -14,7 +14,7 @@ from .partitioned import PartitionedFilter
 _MEMORY = 2**18  # Samples over which an offset is averaged.
 
 
-class Reader:
+class Aligner:
     """A queue of the references, read one block of the mixture at a time.
 
     Args:

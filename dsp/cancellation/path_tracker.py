@@ -28,7 +28,7 @@ _PATH_WANDER, _GAIN_WANDER = (
 _NEIGHBOURS = 8
 
 
-class Tracker:
+class PathTracker:
     """The filters of all bins. All that they have learned is in the array attributes.
 
     Attributes:
