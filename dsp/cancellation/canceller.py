@@ -1,7 +1,7 @@
 """The canceller on streams. `FDMCC`, `EchoCanceller` and the `cancel` job are this class with more or fewer stages.
 
 references → Aligner → PartitionedFilter → Residual (PathTracker, Suppressor) → what is explained
-                ↑           │
+                ↑            │
                 └── Watch ───┘
 """
 
@@ -77,8 +77,10 @@ class Canceller:
 
     @property
     def arrival(self) -> float | None:
-        """The lag of the response's strongest tap; None if nothing is being explained."""
+        """The lag of the response's strongest tap; None until an echo has been found."""
         sizes = np.abs(self.filter.response)
+        if not sizes.any() and self.watch and self.watch.has_fitted:  # The estimate is set aside for the moment.
+            sizes = np.abs(self.watch.responses[1])
         if not sizes.any():
             return None
         reference, tap = divmod(int(sizes.argmax()), self.filter.taps)

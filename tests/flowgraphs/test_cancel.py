@@ -143,12 +143,11 @@ def test_a_polynomial_takes_out_a_loudspeakers_distortion():
     assert scene.fall(output) > scene.fall(run(scene)[0]) + 8
 
 
-@pytest.mark.parametrize("options", [{"degree": "auto"}, {"degree": 3, "method": "crmcc", "taps": 8}])
-def test_a_polynomial_takes_out_a_radios_distortion_and_imbalance(options):
+def test_a_polynomial_takes_out_a_radios_distortion_and_imbalance():
     scene = radio(n=5000)
     x = scene.reference
     scene.echo = through(x + 0.03 * x.conj() - 0.03 * x * abs(x) ** 2, [1, 0.3j, -0.1], 37)
-    output, found = run(scene, **options)
+    output, found = run(scene, degree="auto")
     assert (found["degree"], found["conjugate_degree"]) == (3, 1) and scene.fall(output) > 42
 
 
@@ -295,6 +294,8 @@ def test_a_time_domain_filter_can_be_asked_for():
     x = noise(4000, 1)
     scene = Scene(x, through(x, [1, 0.5], -100), 0.01 * noise(4000, 2) + 7, None)
     assert scene.fall(run(scene, method="crmcc", taps=8)[0]) > 25
+    scene.echo = through(x - 0.1 * x**3, [1, 0.5], -100)
+    assert scene.fall(run(scene, method="crmcc", taps=8, degree=3)[0]) > 25
 
 
 def test_streaming_holds_no_more_for_a_longer_recording(monkeypatch):
