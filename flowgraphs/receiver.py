@@ -119,5 +119,8 @@ class ReceiverControls(LinkedControls):
         self.disturbance.strike(self.impulse_size)
 
     def figures(self) -> dict[str, dict[str, Any]]:
-        """How well each filter has done."""
-        return {name: {"bit_error_rate": meter.ber, "wrong_bits": meter.errors} for name, meter in self.meters.items()}
+        """How well each filter has done; NaN if none of its bits could be counted."""
+        return {
+            name: {"bit_error_rate": meter.ber, "wrong_bits": meter.errors if meter.bits else math.nan}
+            for name, meter in self.meters.items()
+        }

@@ -1,5 +1,7 @@
 """The `receiver` and `noise-control` scenarios show what they say that they show."""
 
+import math
+
 import pytest
 
 from corrflow.flowgraphs.noise_control import noise_control
@@ -38,3 +40,8 @@ def test_a_knock_makes_lms_loud_and_leaves_cmcc_quiet(identify):
     graph.controls.fire_impulse()
     figures = graph.run(samples=4000).controls.figures()
     assert figures["CLMS"]["reduction_db"] < 20 and figures["CMCC"]["reduction_db"] > 28
+
+
+def test_bits_that_were_never_counted_are_not_reported_as_right():
+    figures = receiver(filters=["cmcc"], scopes=False).run(300).controls.figures()
+    assert math.isnan(figures["CMCC"]["wrong_bits"])
