@@ -253,6 +253,9 @@ class Block(Tunable):
         if type(self).__module__.startswith(_LIBRARY) and not setter.startswith(_LIBRARY):
             known = ", ".join(self.parameters()) or "none"
             message = f"{self.name} has no setting {name!r}, so this changes nothing; its live settings are: {known}"
+            parts = {key: part for key, part in vars(self).items() if key[0] != "_" and isinstance(part, Block)}
+            if places := [f".{key}.{name}" for key, part in parts.items() if name in part.parameters()]:
+                message += f"; did you mean {' or '.join(places)}?"
             warnings.warn(message, stacklevel=3)
 
     def __repr__(self) -> str:

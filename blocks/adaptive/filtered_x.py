@@ -21,6 +21,39 @@ from .holder import Holder
 
 _SEED = 0x5EC0DA27  # Of the probe. It must be none that a user would give the noise itself.
 _LEAST_SHARE = 0.02  # Of e that the probe must explain.
+_LOOK, _LOOKS_A_FRAME = 32, 8  # The samples that give one level, and the most levels taken of a frame.
+
+
+class _Runaway:
+    """Notices when the loudspeaker makes the noise: e and y both grow tenfold against x, three times in a row.
+
+    A louder x changes neither ratio, and a new noise or an impulse raises them once.
+    """
+
+    def __init__(self) -> None:
+        self._sizes, self._error, self._drive, self._rises = np.zeros((3, 0)), np.inf, np.inf, 0
+
+    def begins(self, x: Frame, e: Frame, y: Frame) -> bool:
+        """True once only."""
+        if self._rises >= 3:
+            return False
+        step = max(len(y) // (_LOOK * _LOOKS_A_FRAME), 1)
+        fresh = [np.abs(frame.reshape(len(y), -1)[::step]).max(axis=1) for frame in (x, e, y)]
+        sizes = np.hstack([self._sizes, fresh])
+        whole_looks = sizes.shape[1] // _LOOK * _LOOK
+        self._sizes = sizes[:, whole_looks:]
+        medians = np.sort(sizes[:, :whole_looks].reshape(3, -1, _LOOK))[:, :, _LOOK // 2]
+        for reference, error, drive in medians.T.tolist():
+            if not all(0 < level < np.inf for level in (reference, error, drive)):
+                continue
+            error, drive = error / reference, drive / reference
+            if error > 10 * self._error and drive > 10 * self._drive:
+                self._error, self._drive, self._rises = error, drive, self._rises + 1
+                if self._rises == 3:
+                    return True
+            elif error < self._error / 3:
+                self._error, self._drive, self._rises = error, drive, 0
+        return False
 
 
 class FilteredX(Holder):
@@ -102,6 +135,7 @@ class FilteredX(Holder):
         self._raw = np.zeros_like(self.filter._engine.history)
         self._past_x, self._past_y = np.zeros((length, x.width), inner), np.zeros(length, inner)
         self._coming = np.zeros(0, inner)  # Probe samples that have been drawn.
+        self._runaway = _Runaway()
         return y, w
 
     def work(self, x: Frame, e: Frame) -> tuple[Frame | None, ...]:
@@ -138,6 +172,12 @@ class FilteredX(Holder):
         self._past_x, self._past_y = fir_past(path, self._past_x), fir_past(echo, self._past_y)
         if len(heard):
             self._identify(heard)
+        elif len(outputs[0]) and self._runaway.begins(inputs[0], inputs[1], outputs[0]):
+            warnings.warn(
+                f"{self.name} makes the noise grow; check the sign and the delay of the secondary path, lower the "
+                "step, or give compensate=True",
+                stacklevel=2,
+            )
         return outputs[0], self.filter._close(own, inputs[0], self.connected("w"))
 
     def _identify(self, heard: Frame) -> None:

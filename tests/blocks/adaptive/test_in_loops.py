@@ -186,3 +186,19 @@ def test_silence_and_nan_leave_noise_control_working():
 def test_a_bad_setting_is_refused(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize("frame", [50, 8000])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_only_a_loudspeaker_that_makes_the_noise_grow_gets_a_warning(sign, frame, recwarn):
+    x = signal(8000) * np.geomspace(1e-5, 1, 8000)  # A fan that starts up, and whose noise arrives late.
+    d = lfilter([0, 0, 0, 0.5, 0.3], 1, x) * np.where(np.arange(8000) < 3000, 1e-6, 1)
+    control, microphone = FilteredX(CLMS(8, step=0.05, normalized=True), sign * PATH), blocks.Subtract()
+    graph = Flowgraph().connect(VectorSource(d), microphone, control["e"])
+    graph.connect(VectorSource(x), control, FIR(PATH), microphone[1]).run(frame=frame)
+    assert ["makes the noise grow" in str(warning.message) for warning in recwarn] == [True] * (sign < 0)
+
+
+def test_a_setting_of_the_held_filter_is_pointed_out():
+    with pytest.warns(UserWarning, match=r"did you mean \.filter\.step\?"):
+        FilteredX(CMCC(8), PATH).step = 0.1
