@@ -160,6 +160,11 @@ def _warn(result: dict[str, Any], graph: Cancellation, given: list[str], suppres
             else:
                 cause = _advice(result["samples"], given, graph.references.stream.is_complex)
             warn(f"the reference explains next to nothing of {which}; {cause}")
+        elif graph.lost_track(index):
+            warn(
+                f"the reference explains next to nothing of the last quarter of {which}; the echo has stopped, or "
+                "a far louder sound hides it, or its delay jumped further than is followed: cancel that part by itself"
+            )
 
 
 def _shortfall(best: float, given: list[str], suppresses: bool) -> str:

@@ -143,6 +143,7 @@ def test_a_wrong_delay_finds_nothing_and_is_named(capsys):
         (0 * X, D, "reference channel 0 is silent or constant"),
         (X, D + 10 * noise(3000, 5) * (np.arange(3000) > 2000), "much louder than the echo"),
         (X, 0.45 * D + 0.1 * noise(3000, 5), "faint beside the rest"),
+        (X, np.where(np.arange(3000) < 2000, D, 0.05 * noise(3000, 5)), "last quarter"),
         (X[:20], D[:20], "too short"),
         (noise(3000, 3, complex), noise(3000, 4, complex), "carrier offset"),
     ],

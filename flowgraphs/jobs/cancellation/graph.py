@@ -51,6 +51,14 @@ class Cancellation(Flowgraph):
         super().__init__("cancel")
         self.method, self.references, self.mixture = method, references, mixture
         self.levels = Levels(mixture.length or 0).named("Level")
+        references.late = range((mixture.length or 0) * 3 // 4, mixture.length or 0)
+
+    def lost_track(self, channel: int) -> bool:
+        """Whether it worked for a time, but removed nothing in the last quarter though the reference was active."""
+        late, whole = self.references.energies
+        return bool(
+            late > 0.05 * whole and self.levels.best_db()[channel] > 3 and self.levels.best_db(True)[channel] < 0.1
+        )
 
     def summary(self) -> dict[str, Any]:
         """The choices and the results so far. Delays are those of the strongest arrival at the start, in samples."""

@@ -75,6 +75,7 @@ class References(Source):
         shift: samples by which all of them are delayed; negative to advance them.
         missing: how many values were not finite.
         variation: which channels have varied in what was read of them.
+        late: a span of samples, and `energies`: that of all channels inside it, and in all.
     """
 
     def __init__(self, sources: Sequence[Source], mixture: Stream, shift: int = 0) -> None:
@@ -87,6 +88,7 @@ class References(Source):
                 f"{MOST_REFERENCES}; pick some of the columns, or transpose a file that has a channel in each row"
             )
         self.stream, self.means = mixture.replace(channels=width), np.zeros(width, mixture.dtype)
+        self.late = range(0)
         self._ratios = [_ratio(source, mixture.rate) for source in sources]
 
     def setup(self) -> Stream:
@@ -94,7 +96,7 @@ class References(Source):
         self._resamplers = [blocks.Resample(*ratio.as_integer_ratio()) for ratio in self._ratios]
         self._held: list[Frame | None] = [None] * len(self.sources)
         self._ended = [False] * len(self.sources)
-        self._skipped = 0
+        self._skipped, self.energies = 0, np.zeros(2)
         for source in self.sources:
             source.reset()
         return self.stream
@@ -115,7 +117,11 @@ class References(Source):
             return self.stream.zeros(min(n, self.shift - self.position))
         while (behind := -self.shift - self._skipped) > 0:
             self._skipped += len(self._read(min(behind, _CHUNK)))
-        return self._read(n)
+        out = self._read(n)
+        sizes = np.square(np.abs(out), dtype=float)
+        inside = sizes[max(self.late.start - self.position, 0) : max(self.late.stop - self.position, 0)]
+        self.energies += inside.sum(), sizes.sum()
+        return out
 
     def _read(self, n: int) -> Frame:
         out, column = self.stream.zeros(n), 0

@@ -50,9 +50,9 @@ class Levels(blocks.Scope):
         """The mixture's power over the output's, for each channel."""
         return _fall(self._sums[:, :, self._count // 2 * second_half :].sum(axis=2))
 
-    def best_db(self) -> Frame:
-        """The most that was removed in any fortieth of the recording, for each channel."""
-        starts = np.arange(0, self._count, max(self._count // 40, 1))
+    def best_db(self, late: bool = False) -> Frame:
+        """The most that was removed in any fortieth of the recording, or of its last quarter, for each channel."""
+        starts = np.arange(self._count * 3 // 4 * late, self._count, max(self._count // 40, 1))
         return np.max(_fall(np.add.reduceat(self._sums, starts, axis=2)), axis=0)
 
     def draw(self) -> Picture:
