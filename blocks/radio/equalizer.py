@@ -101,7 +101,7 @@ class Equalizer(Holder):
                 self._first = min(self._first, self._starts[-1])
         sizes = np.abs(x[np.isfinite(x)]).astype(float)
         with np.errstate(over="ignore"):
-            self._energy, self._heard = self._energy + sizes @ sizes, self._heard + np.count_nonzero(sizes)
+            self._energy, self._heard = self._energy + sizes @ sizes, self._heard + int(np.count_nonzero(sizes))
         if short := -len(x) % self.multiple:
             x = np.concatenate([x, np.zeros((short, *x.shape[1:]), x.dtype)])
         unfilled = max(self._delay - self._steps, 0)
