@@ -18,6 +18,8 @@ from needs import missing
 
 FOLDER = Path(__file__).parent / "released" / "06273e2"
 RELEASE = json.loads((FOLDER / "interface.json").read_text())
+# FDMCC's default is still 4096 taps up to 16 kHz. Above that they were too few for an echo, and it is 256 ms.
+CORRECTED = {"FDMCC.__init__ lost taps=4096"}
 
 
 def breaks(old, new, name):
@@ -72,7 +74,7 @@ def test_every_import_path_name_and_argument_still_works(layer, request):
                 faults.append(f"{path}.{name} is gone")
             elif old := RELEASE["interfaces"].get(f"{path}:{name}"):
                 faults += breaks(old, interface.describe(getattr(module, name)), name)
-    assert faults == []
+    assert set(faults) <= CORRECTED
 
 
 def test_a_moved_module_is_still_an_attribute_of_its_package():

@@ -33,6 +33,8 @@ def load_filter(path: PathLike, kind: type[AdaptiveFilter] | None = None) -> Ada
     Args:
         kind: its class, if that is your own. A file holds no code, and nothing is imported for it.
     """
+    if kind is not None and not (isinstance(kind, type) and issubclass(kind, AdaptiveFilter)):
+        raise ValueError(f"kind must be the filter's class itself, not {kind!r}")
     saved = read_state(path)
     if kind is None and saved.settings.get("own"):
         advice = f"a file holds no code, so give the class too, as in load_filter(path, {saved.kind})"

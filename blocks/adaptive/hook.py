@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import functools
 import inspect
+import warnings
 from collections.abc import Callable, Mapping
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -86,6 +88,12 @@ def check_names(kind: type[Block], hook: str, fixed: tuple[str, ...]) -> None:
             "and an update on a subclass of AdaptiveFilter"
         )
     for name, member in vars(kind).items():
+        if (
+            isinstance(member, staticmethod)
+            and not getattr(kind, hook, None)
+            and get_close_matches(name, [hook], 1, 0.8)
+        ):
+            warnings.warn(f"{kind.__name__}.{name} is never called; did you mean {hook}?", stacklevel=3)
         free = name == "delta" or isinstance(getattr(super(kind, kind), name, member), Parameter | State)
         if isinstance(member, Parameter | State) and (name in fixed or not free):
             raise TypeError(f"{kind.__name__}.{name} would hide the filter's own {name}; give it another name")

@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -154,7 +155,7 @@ def test_an_algorithm_for_a_graph_with_no_such_argument_is_refused(refuse):
 
 
 def test_the_results_are_written_even_if_nothing_can_be_printed(monkeypatch):
-    class Closed:
+    class Closed(io.StringIO):
         def write(self, text):
             raise OSError("the console has gone")
 

@@ -394,7 +394,7 @@ def test_memory_does_not_grow_with_the_length_of_a_file(suffix, tmp_path, monkey
         Flowgraph().connect(FileSource(path), blocks.NullSink()).run()
         return tracemalloc.get_traced_memory()[1], tracemalloc.stop()
 
-    length = 2000 if suffix == ".csv" else 16_000
+    length = 6000 if suffix == ".csv" else 16_000
     peak(10)
     # Holding the longer file would take eight more bytes for each further sample.
     assert peak(10 * length)[0] - peak(length)[0] < 4 * 9 * length

@@ -281,6 +281,11 @@ def test_a_faulty_declaration_is_refused_at_once(base, members, message):
         type("Faulty", (base,), members)
 
 
+def test_a_misspelt_hook_gets_a_warning():
+    with pytest.warns(UserWarning, match="weigthing is never called; did you mean weighting"):
+        type("Faulty", (blocks.CLMS,), {"weigthing": staticmethod(lambda error: 1)})
+
+
 SCRIPT = """
 import logging, numpy as np
 from corrflow import blocks
