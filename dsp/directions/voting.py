@@ -89,12 +89,13 @@ def search(
     share[:clear] = shares.shares(fresh, field, places[:clear])[:-1]
     share /= share.max()
     sure = (share + _WINNING * won >= _LEAST_CLAIM) & (share >= _LEAST_CLAIM / 3)
-    *direct, diffuse = shares.shares(steady, field, places[sure])
-    if dry := diffuse < REVERBERANT * sum(direct) and sum(direct) > 0.5:
+    *powers, diffuse = shares.shares(steady, field, places[:clear])
+    direct = np.pad(powers, (0, len(places) - clear))
+    if dry := diffuse < REVERBERANT * direct.sum() and direct[sure].sum() > 0.5:
         # With no echoes to avoid, all moments tell more than onsets do, which favour the louder source.
-        every = shares.shares(steady, field, places[:clear])[:-1]
-        share[:clear] = np.maximum(share[:clear], every / every.max())
+        share = np.maximum(share, direct / direct.max())
         sure |= share >= shares.LEAST_SHARE
+    reverberation = float((diffuse + direct[~sure].sum()) / direct[sure].sum())
     broad = errors[sure] > _BROAD / 3
     if broad.any() and len(field.array) > (2 if dry else 4) and sure.sum() < 5 and not places[:, 1].any():
         # The votes keep the pull of echoes, and the fit has more scatter; half way between them is better than either.
@@ -107,13 +108,11 @@ def search(
         places, errors = np.vstack([places, more]), np.append(errors, shares.uncertainties(steady, field, more))
         share, sure = np.pad(share, (0, len(more)), constant_values=1e-6), np.pad(sure, (0, len(more)))
     pure = shares.pure_shares(steady, field, places) if len(tones) else np.zeros(len(places))
-    share, sure = np.maximum(share, pure / max(direct)), sure | (pure >= shares.LEAST_PURE)
+    share, sure = np.maximum(share, pure / direct.max()), sure | (pure >= shares.LEAST_PURE)
     order = np.lexsort((-share, ~sure))
     found = [Direction.at(places[i], share[i] / share[order[0]], errors[i]) for i in order if sources or sure[i]]
     curve = np.interp(angles, cells, counted.curve)
-    return Findings(
-        np.maximum(curve / curve.max(), 1e-3), found, int(sure.sum()), reverberation=float(diffuse / sum(direct))
-    )
+    return Findings(np.maximum(curve / curve.max(), 1e-3), found, int(sure.sum()), reverberation=reverberation)
 
 
 def judge(findings: Findings, heard: Covariances, field: Field) -> None:

@@ -61,7 +61,7 @@ def test_repair_lets_a_sudden_strong_wave_through(rng):
     positions, on = line(5, 0.5), np.arange(4000) % 1000 > 950
     x = narrow_wave(10 * complex_noise(4000, rng), positions, -20) + complex_noise((4000, 5), rng)
     x += narrow_wave(100 * on * complex_noise(4000, rng), positions, 35)
-    assert fidelity(blocks.Repair()(x, last=True)[on], x[on]) > 40
+    np.testing.assert_array_equal(blocks.Repair()(x, last=True)[on], x[on])
 
 
 def test_talkers_in_a_room_are_separated_better_than_by_a_beam(rng):

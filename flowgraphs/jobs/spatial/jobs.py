@@ -149,7 +149,7 @@ def beamform(
     samples = None if memory is None else positive("memory", memory) * (recording.rate or 1)
     where: dict[str, Any] = {"sector": sector, "elevation": elevation, "range": range}
     field = Field(recording.array, sector, elevation or 0.0, range)
-    found = found or _survey(recording, look, where)
+    found = found or _survey(recording, look, where, bool(tracks))
     kept, others = _aims(look, found, field, tracks)
     talkers = [*kept, *others][: len(recording.array)]
     name = _form_for(choice.form, found, talkers, len(recording.array), bool(tracks or memory))
@@ -195,13 +195,14 @@ def alias_of(recording: ArrayRecording, look: float) -> tuple[float, float] | No
     return found and (found[0] * recording.speed, found[1])
 
 
-def _survey(recording: ArrayRecording, look: float | str, where: dict[str, Any]) -> Findings:
+def _survey(recording: ArrayRecording, look: float | str, where: dict[str, Any], tracked: bool) -> Findings:
     located = search(recording, samples=None if isinstance(look, str) else _SURVEY, **where)
     found = located["directions"].findings()
     if look in ("auto", "all"):
         strongest(located, recording)
-    for doubt in found.doubts() if isinstance(look, str) else found.model_doubts():
+    for doubt in found.doubts() if isinstance(look, str) and not tracked else found.model_doubts():
         warnings.warn(f"{recording.name}: {doubt}", stacklevel=3)
+    located.reset()  # Its buffers go now, and not when the garbage is next collected.
     return found
 
 
@@ -238,7 +239,9 @@ def _form_for(form: str, found: Findings, talkers: list[Direction], sensors: int
         warnings.warn("only one talker was found, so there is nothing to separate; using subband", stacklevel=3)
         return "subband"
     still = not (moving or found.sweeps)
-    in_a_room = still and len(talkers) > 1 and found.reverberation > REVERBERANT and sensors <= _MOST_TO_SEPARATE
+    # A talker whom the search missed passes for diffuse sound, so then it takes more to tell a room.
+    least = REVERBERANT / 3 if found.sure >= len(talkers) else REVERBERANT
+    in_a_room = still and len(talkers) > 1 and found.reverberation > least and sensors <= _MOST_TO_SEPARATE
     return form if form != "auto" else "separate" if in_a_room else "subband"
 
 
