@@ -6,6 +6,7 @@ its bytecode and every value that it reads from outside, which Numba freezes int
 
 from __future__ import annotations
 
+import builtins
 import contextlib
 import dis
 import linecache
@@ -58,7 +59,7 @@ def compiled_rule(function: Callable[..., Any], swaps: Mapping[Any, Any] | None 
         if key in _made:
             return _made[key]
         # Numba names the machine code after the function, and a cached kernel imports the function's module.
-        names = {"__name__": __name__, "__builtins__": function.__builtins__}  # type: ignore[attr-defined]
+        names = {"__name__": __name__, "__builtins__": vars(builtins)}
         cells = tuple(types.CellType() for _ in code.co_freevars)
         twin = types.FunctionType(code, names, name, function.__defaults__, cells)
         twin.__qualname__ = name
