@@ -42,7 +42,8 @@ def search(recording: ArrayRecording, run: Callable[[Flowgraph], Any] = Flowgrap
     run(graph := locate(recording, **options))
     missing = graph["directions"].findings().missing
     if missing and missing not in options and options.get("method", "auto") == "auto":
-        run(wider := locate(recording, **options | {missing: "auto"}))
+        options[missing] = "auto"
+        run(wider := locate(recording, **options))
         if found := wider["directions"].directions():
             source = max(found, key=lambda one: abs(one.place[1 if missing == "elevation" else 2]))
             where = f"{source.elevation:.0f}° out of the x-y plane"
