@@ -10,13 +10,13 @@ from .compiling.haste import BareCompiler, without_collections
 
 # Enough to vectorise sums and fuse multiply-adds. Full fast-math would delete the checks for NaN.
 FAST_MATH = {"reassoc", "contract"}
+BARE = {"_nrt": False, "pipeline_class": BareCompiler, "fastmath": FAST_MATH}
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, with the GIL released and the result cached on disk where any cache folder is writable."""
-    compiled = numba.njit(nogil=True, fastmath=FAST_MATH, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
+    options = {"nogil": True, "fastmath": FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    compiled = numba.njit(**options)(function)
     compiled.compile = without_collections()(compiled.compile)
     name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
     keep_on_disk(compiled, function, name, f"the kernel {name}")
@@ -25,7 +25,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 
 def bare_kernel(function: Callable[..., Any]) -> Any:
     """A kernel that makes no array, and so needs no reference counts. It compiles sooner."""
-    return kernel(function, _nrt=False, pipeline_class=BareCompiler)
+    return kernel(function, **BARE)
 
 
 def inline(function: Callable[..., Any]) -> Any:

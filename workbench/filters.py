@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import importlib
 import inspect
@@ -39,10 +40,10 @@ def filter_class(name: str | type[AdaptiveFilter]) -> type[AdaptiveFilter]:
 
 def compile_ahead(graph: Flowgraph) -> None:
     """In a checked graph with several filters, start other processes on the kernels that have never been compiled."""
-    engines = [block._engine for block in graph.blocks if isinstance(block, AdaptiveFilter) and block._engine]
-    for engine in engines:
-        if type(engine) is not type(engines[0]):  # This process starts on the first.
-            engine.compile_beside()
+    filters = [block for block in graph.blocks if isinstance(block, AdaptiveFilter)]
+    for block in filters[1:]:  # This process starts on the first.
+        with contextlib.suppress(ValueError):  # The run reports a faulty rule, with its block.
+            block._begin_frame().compile_beside()
 
 
 def _is_filter(value: Any) -> bool:

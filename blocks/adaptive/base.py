@@ -348,7 +348,7 @@ class AdaptiveFilter(Compilable):
 
     def _begin_frame(self) -> Engine:
         """The engine, with the hook's present arguments."""
-        engine, self._resumed = self._engine, False
+        engine = self._engine
         assert engine is not None
         if self._hook:
             self._values = self._hook.values(self, engine.inner, engine.size)
@@ -358,6 +358,7 @@ class AdaptiveFilter(Compilable):
     def _end_frame(self, x: Frame, end: int) -> None:
         """Keep the hook's state, and raise what went wrong in the frame x, which ends at this position."""
         assert self._engine is not None
+        self._resumed = False
         if self._hook:
             self._hook.keep(self, self._values)
         if self.diverged:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiling.routines import rare_routine, routine
+from ..compiling.routines import long_routine, routine
 from ..constraints import Constraint
 from ..jit import bare_kernel
 from .automatic import observe, regulariser
@@ -78,7 +78,7 @@ def learn(f: Filter, own: Any, x: Any, d: Any, e: Any, sample: int, usable: bool
     tidy_up(f, basis, sample, trusted > 0)
 
 
-@rare_routine
+@long_routine
 def _solve(equations: Any, gram: Any, trust: Any, delta: float, order: int, width: int) -> None:
     if order == _USUAL_ORDER:  # With constant sizes, the compiler unrolls the loops and keeps all in registers.
         _factor_and_solve(equations, gram, trust, delta, _USUAL_ORDER, LANES)

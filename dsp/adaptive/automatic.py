@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..compiling.routines import rare_routine, routine
+from ..compiling.routines import long_routine, routine
 from .vectors import add, copy, energy, larger, smaller
 
 FIRST_PACE = 0.25
@@ -28,7 +28,7 @@ _SLOWEST, _FASTEST = 0.02, 1.0  # The steady error is about half of this above t
 _FEWEST_STRETCHES = 6
 
 
-@rare_routine
+@long_routine
 def _follow(level: Any, value: float, rate: float, rise_after: float, fall_after: float) -> None:
     """Move a level toward the point where (value − level)/(value + level) averages zero.
 
@@ -73,7 +73,7 @@ def observe(f: Any, x: Any, excitation: float, error: float) -> Any:
     return _observe(settings, f.state, f.errors, f.inputs, energy(x, settings.channels), excitation, floor, error)
 
 
-@rare_routine
+@long_routine
 def _observe(
     settings: Any, state: Any, errors: Any, inputs: Any, newest: float, excitation: float, floor: float, error: float
 ) -> Any:
@@ -109,7 +109,7 @@ def regulariser(settings: Any, state: Any) -> float:
     return _DELTA_SHARE * state.power if settings.auto_delta else settings.delta
 
 
-@rare_routine
+@long_routine
 def review_step(settings: Any, state: Any, w: Any, anchor: Any, last: Any) -> None:
     """Count an update, and after each stretch of them ask whether the weights are going anywhere.
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..compiling.routines import rare_routine, routine
+from ..compiling.routines import long_routine, rare_routine, routine
 from .vectors import add, copy, dot, energy, get, larger, smaller, squared
 
 _MARGIN = 1e10  # The |e|² that is suspect, over the largest power that the inputs account for.
@@ -58,7 +58,7 @@ def diverges(state: Any, error: float, reach: float, sample: int) -> bool:
     return state.diverged_at >= 0
 
 
-@rare_routine
+@long_routine
 def confine(settings: Any, w: Any, q: Any, scratch: Any) -> None:
     """Shrink w toward q until ‖w‖ ≤ max_norm. That is the nearest point that meets both bound and constraint."""
     size = settings.size

@@ -1,11 +1,13 @@
 """How a filter's `weighting` or `update` reaches the kernels.
 
 The hook is compiled alone, into a C function, and a kernel calls it through its address. So the kernels are compiled
-once for all rules, and a user's rule is called exactly as ours are. Its other arguments travel in a record.
+once for all rules, and a user's rule is called exactly as ours are. Its other arguments travel in a record. Only where
+the call would cost too much is a kernel compiled around the hook.
 """
 
 from __future__ import annotations
 
+import functools
 import math
 import numbers
 import traceback
@@ -22,7 +24,7 @@ from numba.np.arrayobj import populate_array
 from ..compiling.rules import COMPILE_ERRORS, RuleError, compiled_rule, explain, fingerprint, generate, place
 from ..compiling.substitutes import SUBSTITUTES
 from ..compiling.temporaries import StackCompiler
-from ..jit import FAST_MATH
+from ..jit import BARE, FAST_MATH
 from .instructions import SIZE
 
 FAILED = -1.0  # What the C function returns for an exception.
@@ -39,11 +41,14 @@ _UPDATE = """def generated(room, size, values):
         return 0.0
     except Exception:
         return FAILED"""
+_AROUND = """def generated(memory, line, d, y, e, trace):
+    settings = memory[0][0]
+    frame(hook, array(settings[0].values, (1,), record)[0], memory, line, d, y, e, trace)"""
 # With these the compiler sees that error² is the power whose root was just taken, and that 1/σ² is the sharpness.
 _ALGEBRA = {*FAST_MATH, "nnan", "nsz", "arcp"}
 
 _LIBRARY = __name__.partition(".")[0] + "."
-_known: dict[object, tuple[int, np.dtype[Any]]] = {}  # A sweep makes thousands of filters with one rule.
+_known: dict[object, tuple[int, np.dtype[Any], Any]] = {}  # A sweep makes thousands of filters with one rule.
 
 
 class Rule:
@@ -63,7 +68,7 @@ class Rule:
         self._layout: object = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_layout": None}  # An address means nothing to a copy.
+        return {**vars(self), "_layout": None, "_inside": None}  # An address means nothing to a copy.
 
     def bind(self, values: Mapping[str, Any]) -> tuple[int, int]:
         """The addresses of the C function and of these values. They hold until the next call."""
@@ -79,7 +84,7 @@ class Rule:
                 *values,
                 *layout,
             )
-            address, fields = _known.get(key) or _known.setdefault(key, self._compile(values))
+            address, fields, self._inside = _known.get(key) or _known.setdefault(key, self._compile(values))
             self._record, self._layout = np.zeros(1, fields), layout
             self._addresses = address, self._record.ctypes.data
         record = self._record
@@ -89,6 +94,10 @@ class Rule:
             elif name in (record.dtype.names or ()):
                 record[name] = value
         return self._addresses
+
+    def inside(self, frame: Any) -> Any:
+        """The kernel `frame(hook, values, ...)`, with the hook that was last bound compiled into it."""
+        return self._inside(frame)
 
     def failure(self, *first: Any, **known: Any) -> RuleError:
         """Why the hook failed for these first arguments."""
@@ -111,8 +120,8 @@ class Rule:
             return RuleError(f"its {self.hook} raised {type(error).__name__}{where}: {error}")
         return None
 
-    def _compile(self, values: Mapping[str, Any]) -> tuple[int, np.dtype[Any]]:
-        """The C function's address, and the type of its record."""
+    def _compile(self, values: Mapping[str, Any]) -> tuple[int, np.dtype[Any], Any]:
+        """The C function's address, the type of its record, and what `inside` calls."""
         fields: list[Any] = [("_", "u1")]
         names: dict[str, Any] = {"math": math, "array": _array, "FAILED": FAILED}
         arguments = []
@@ -155,7 +164,14 @@ class Rule:
             ones = np.ones(next((len(v) for v in values.values() if np.ndim(v) and len(v) > 1), 2), self._dtype)
             first = (1.0,) if self._dtype is None else (ones, ones.copy(), ones[0])
             raise self._in_python(first, values) or explain(error, self.function, self.hook) from error
-        return compiled.address, layout
+
+        @functools.cache
+        def inside(frame: Any) -> Any:
+            hook = generate(source, names, None, fastmath=algebra, forceinline=True, no_cpython_wrapper=True)
+            parts = {"frame": frame, "hook": hook, "array": _array, "record": record}
+            return generate(_AROUND, parts, f"a kernel around {title}", **BARE)
+
+        return compiled.address, layout, inside
 
 
 def _passed(name: str, value: Any) -> Any:
@@ -181,7 +197,7 @@ def _kind(value: Any) -> object:
 @intrinsic
 def _array(typing: Any, address: Any, shape: Any, like: Any) -> Any:
     """The array at an address."""
-    kind = types.Array(like.dtype, len(shape), "C")
+    kind = types.Array(like.instance_type, len(shape), "C")
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         array, item = context.make_array(kind)(context, builder), context.get_data_type(kind.dtype)

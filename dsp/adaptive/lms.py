@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from ..compiling.routines import routine
-from ..jit import bare_kernel
+from ..jit import bare_kernel, inline
 from .automatic import observe, regulariser, review_step
 from .denormals import flush_denormals, restore_denormals
 from .engine import ProjectingEngine
@@ -16,7 +16,7 @@ from .projection import project, project_dense, reproject, reprojects
 from .records import ANCHOR, LAST
 from .sample import Filter, admits, filter_frame, record, unpack
 from .vectors import add, at, copy, dot, energy, pointer, registers, squared, times, vector
-from .weighting import weigh
+from .weighting import checked, weigh
 
 
 @routine
@@ -72,11 +72,12 @@ def least_mean_squares(memory: Any, line: Any, d: Any, y: Any, e: Any, trace: An
     filter_frame(learn, memory, line, d, y, e, trace)
 
 
-@bare_kernel
-def short_least_mean_squares(memory: Any, line: Any, d: Any, y: Any, e: Any, trace: Any) -> None:
+@inline
+def short_frame(weighting: Any, values: Any, memory: Any, line: Any, d: Any, y: Any, e: Any, trace: Any) -> None:
     """The same for numeric settings and up to LANES weights, with w and u in registers.
 
     Each sample waits for the last one's update, and in so short a filter a trip through memory is much of the wait.
+    So is a call, and this kernel alone is compiled anew around each `weighting`.
     """
     shared, (dense, _, _, _) = memory
     mode, f = flush_denormals(), unpack(shared)
@@ -87,6 +88,7 @@ def short_least_mean_squares(memory: Any, line: Any, d: Any, y: Any, e: Any, tra
     copy(w, f.w, LANES)
     for n in range(len(d)):
         x, d_n, sample = at(x, -channels), pointer(d)[n], first + n
+        project_dense(u, x, basis, dense.shape[1], size, LANES)
         y_n = dot(w, x, size)
         usable = squared(y_n) < math.inf
         if not usable:
@@ -96,13 +98,14 @@ def short_least_mean_squares(memory: Any, line: Any, d: Any, y: Any, e: Any, tra
         e_n = d_n - y_n
         pointer(y)[n], pointer(e)[n] = y_n, e_n
         if usable and admits(f, x, d_n, e_n):
-            project_dense(u, x, basis, dense.shape[1], size, LANES)
             power = squared(e_n)
-            gain = settings.step * weigh(f, power, settings.sharpness, 1.0, sample)
-            if power > state.alarm and diverges(state, power, gain * energy(u, LANES), sample):
+            move, g = times(e_n.conjugate(), settings.step), weighting(power, settings.sharpness, 1, values)
+            if settings.robust:
+                g = checked(f, g, power, settings.sharpness, 1.0, sample)
+            if power > state.alarm and diverges(state, power, settings.step * g * energy(u, LANES), sample):
                 state.power = energy(x, size)
-            elif gain > 0:
-                add(w, times(e_n.conjugate(), gain), u, LANES)
+            elif g > 0:
+                add(w, times(move, g), u, LANES)
             if reprojects(settings, sample):
                 project_dense(u, w, basis, dense.shape[1], LANES, LANES)
                 copy(w, u, LANES)
@@ -115,6 +118,16 @@ def short_least_mean_squares(memory: Any, line: Any, d: Any, y: Any, e: Any, tra
     restore_denormals(mode)
 
 
+@routine
+def _in_full(power: float, sharpness: float, newest: int, values: Any) -> float:
+    return 1.0
+
+
+@bare_kernel
+def short_least_mean_squares(memory: Any, line: Any, d: Any, y: Any, e: Any, trace: Any) -> None:
+    short_frame(_in_full, None, memory, line, d, y, e, trace)
+
+
 class LeastMeanSquares(ProjectingEngine):
     """The gradient rule."""
 
@@ -124,6 +137,8 @@ class LeastMeanSquares(ProjectingEngine):
     def _kernel(self) -> Any:
         settings = self.settings[0]
         short = self.size <= LANES and settings["plain"] and not settings["bounded"]
+        if short and self.rule:
+            return self.rule.inside(short_frame)
         return short_least_mean_squares if short else least_mean_squares
 
     def _present_step(self, pace: float, power: float) -> float:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..compiling.routines import rare_routine, routine
+from ..compiling.routines import long_routine, routine
 from ..constraints import Constraint
 from .instructions import LANES
 from .vectors import Array, add, at, copy, dot, get, planes, pointer, put, split, vector
@@ -99,7 +99,7 @@ def project_dense(u: Any, x: Any, dense: Any, count: int, size: int, stride: int
         add(u, -dot(b, x, size), b, size)
 
 
-@rare_routine
+@long_routine
 def _project_sparse(v: Any, values: Any, places: Any, starts: Any, count: int) -> None:
     for k in range(count):
         first, end = starts[k], starts[k + 1]
@@ -116,7 +116,7 @@ def reprojects(settings: Any, sample: int) -> bool:
     return settings.constrained & (sample % _REPROJECT_EVERY == _REPROJECT_EVERY - 1)
 
 
-@rare_routine
+@long_routine
 def reproject(w: Any, q: Any, scratch: Any, basis: Any, size: int, stride: int) -> None:
     """w ← Pw + q."""
     project(scratch, w, basis, size, stride)

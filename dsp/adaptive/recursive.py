@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiling.routines import rare_routine, routine
+from ..compiling.routines import long_routine, routine
 from ..constraints import Constraint
 from ..jit import bare_kernel
 from .automatic import forgetting_now, observe
@@ -74,7 +74,7 @@ def learn(f: Filter, own: Any, x: Any, d: Any, e: Any, sample: int, usable: bool
         _reproject(settings, f.w, f.q, N, f.scratch, 1.0)
 
 
-@rare_routine
+@long_routine
 def _forget(settings: Any, state: Any, U: Any, D: Any, excitation: float, admitted: float, sharpness: float) -> None:
     """S ← S/λ, up to the cap. The first call that can sets S = I/δ."""
     if D[0] == 0:
@@ -100,7 +100,7 @@ def _next_column(column: Any, j: int) -> Any:
     return at(column, (j | (LANES - 1)) + 1)
 
 
-@rare_routine
+@long_routine
 def _absorb(U: Any, D: Any, u: Any, g: float, k: Any, free: int) -> float:
     """k ← Su, then S ← (S⁻¹ + g uuᴴ)⁻¹. Returns 1 + g uᴴk."""
     clear(k, free)
@@ -115,7 +115,7 @@ def _absorb(U: Any, D: Any, u: Any, g: float, k: Any, free: int) -> float:
     return total
 
 
-@rare_routine
+@long_routine
 def _move(settings: Any, w: Any, step: Any, N: Any, k: Any) -> None:
     """w ← w + step·Nk."""
     if settings.constrained:
@@ -125,7 +125,7 @@ def _move(settings: Any, w: Any, step: Any, N: Any, k: Any) -> None:
         add(w, step, k, settings.size)
 
 
-@rare_routine
+@long_routine
 def _reproject(settings: Any, w: Any, q: Any, N: Any, z: Any, share: float) -> None:
     """w ← q + share·NNᴴw."""
     _free_part(settings, w, N, z)
@@ -133,7 +133,7 @@ def _reproject(settings: Any, w: Any, q: Any, N: Any, z: Any, share: float) -> N
     _move(settings, w, share, N, z)
 
 
-@rare_routine
+@long_routine
 def _free_part(settings: Any, v: Any, N: Any, z: Any) -> None:
     """z ← Nᴴv."""
     if settings.constrained:
@@ -143,7 +143,7 @@ def _free_part(settings: Any, v: Any, N: Any, z: Any) -> None:
         copy(z, v, settings.size)
 
 
-@rare_routine
+@long_routine
 def _confine(settings: Any, w: Any, q: Any, N: Any, U: Any, D: Any, z: Any, k: Any) -> None:
     """Bring ‖z‖² down to its bound by doses of diagonal loading: made-up samples with u = z and a wanted output of 0.
 

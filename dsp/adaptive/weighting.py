@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 from ..compiling.routines import rare_routine, routine
 from .hooks import call
+
+_LARGEST = 1e308
 
 
 @routine
@@ -15,11 +16,17 @@ def weigh(f: Any, power: float, sharpness: float, trust: float, sample: int) -> 
     settings = f.settings
     if not settings.robust:
         return 1.0
-    g = call(settings.rule, (power, sharpness, 1, settings.values))
-    if not 0 <= g < math.inf:
+    return checked(f, call(settings.rule, (power, sharpness, 1, settings.values)), power, sharpness, trust, sample)
+
+
+@routine
+def checked(f: Any, g: float, power: float, sharpness: float, trust: float, sample: int) -> float:
+    """g·trust, once the weighting has given g. An outlier is counted."""
+    settings = f.settings
+    if not 0 <= g <= _LARGEST:
         return _refuse(settings, f.state, g, power, sharpness, sample)
-    outlier = power * sharpness > settings.outlier if settings.outlier else g < 0.1
-    f.state.outliers += outlier | (trust < 0.1)
+    if (power * sharpness > settings.outlier if settings.outlier else g < 0.1) or trust < 0.1:
+        f.state.outliers += 1
     return g * trust
 
 
@@ -27,7 +34,7 @@ def weigh(f: Any, power: float, sharpness: float, trust: float, sample: int) -> 
 def weigh_again(settings: Any, power: float, sharpness: float) -> float:
     """g for an earlier sample's present error. The weighting's state is left as it is."""
     g = call(settings.rule, (power, sharpness, 0, settings.values))
-    return g if 0 <= g < math.inf else 0.0
+    return g if 0 <= g <= _LARGEST else 0.0
 
 
 @rare_routine

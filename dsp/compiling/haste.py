@@ -29,7 +29,7 @@ class OptimisedOnce(codegen.JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        passes = self._codegen._module_pass_manager(opt=2)
+        passes = self._codegen._module_pass_manager()
         if isinstance(passes, tuple):  # LLVM's newer pass manager, with its builder.
             passes[0].run(self._final_module, passes[1])
         else:

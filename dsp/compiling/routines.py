@@ -22,24 +22,32 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def routine(function: Function) -> Function:
     """A routine that is merged into its callers."""
-    return _register(function, merged=True)
+    return _register(function, "alwaysinline")
+
+
+def long_routine(function: Function) -> Function:
+    """A routine that LLVM may leave as a function of its own."""
+    return _register(function)
 
 
 def rare_routine(function: Function) -> Function:
-    """A routine that stays a function of its own, because it is long or seldom runs."""
-    return _register(function, merged=False)
+    """A routine that seldom runs, and is kept out of the way of the code that always does."""
+    return _register(function, "cold", "noinline")
 
 
-def _register(function: Function, merged: bool) -> Function:
+def _register(function: Function, *attributes: str) -> Function:
     @functools.cache
     def compiled(*kinds: Any) -> Any:
         flags, target = compiler.Flags(), registry.cpu_target
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
-        flags.nrt, flags.forceinline, flags.error_model = False, merged, "numpy"
+        flags.nrt, flags.error_model = False, "numpy"
         flags.fastmath = cpu_options.FastMathOptions(FAST_MATH)
         context = target.target_context.subtarget(enable_nrt=False)
         library = Unoptimised(context.codegen(), function.__qualname__)
-        return compiler.compile_extra(target.typing_context, context, function, kinds, None, flags, {}, library)
+        result = compiler.compile_extra(target.typing_context, context, function, kinds, None, flags, {}, library)
+        for attribute in attributes:
+            library.get_function(result.fndesc.llvm_func_name).add_function_attribute(attribute)
+        return result
 
     @functools.wraps(function)
     def signature(*kinds: Any) -> Any:

@@ -73,11 +73,11 @@ def compiled_rule(function: Callable[..., Any], swaps: Mapping[Any, Any] | None 
     return rule
 
 
-def generate(source: str, names: Mapping[str, Any], title: str, signature: Any = None, **options: Any) -> Any:
+def generate(source: str, names: Mapping[str, Any], title: str | None, signature: Any = None, **options: Any) -> Any:
     """Compile the function `generated` of this source, which may use these names.
 
     Args:
-        title: what the log calls it.
+        title: what the log calls it; None for a mere piece of other code, which needs no cache.
         signature: if given, the result is a C function, compiled at once.
     """
     text = fingerprint((source, dict(names), str(signature), options))
@@ -92,12 +92,12 @@ def generate(source: str, names: Mapping[str, Any], title: str, signature: Any =
                 made.compile = without_collections()(made.compile)
             else:
                 made = ccallback.CFunc(scope[name], sigutils.normalize_signature(signature), {}, options)
-            if _UNKNOWN not in text:
+            if title and _UNKNOWN not in text:
                 keep_on_disk(made, generate, name, title)
             if signature is not None:
                 with quietly(), without_collections():
                     made.compile()
-            _made[name] = made
+            made.fingerprint, _made[name] = text, made
         return _made[name]
 
 
@@ -115,7 +115,7 @@ def fingerprint(value: Any, used: frozenset[str] = frozenset(), within: tuple[in
     Args:
         used: the names in the code that reads this value, which say what matters of a module.
     """
-    if isinstance(value, _PLAIN):
+    if isinstance(value, (*_PLAIN, numba.types.Type)):
         return repr(value)
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         return digest(value.dtype, value.shape, value.tobytes())
