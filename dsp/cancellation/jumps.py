@@ -189,7 +189,9 @@ class Watch:
             terms = cross * np.exp(1j * rates * place)
             turn = np.sign(terms.sum() if self._spectra.is_complex else terms.sum().real)
             terms *= np.conj(turn)
-            place += float(np.clip(-(rates @ terms.imag) / (abs(rates**2 @ terms.real) + TINY), -0.5, 0.5))
+            # No dot products: ones this long wake the BLAS library's threads, which then spin on the other cores.
+            slope, bend = np.sum(rates * terms.imag), np.sum(rates**2 * terms.real)
+            place += float(np.clip(-slope / (abs(bend) + TINY), -0.5, 0.5))
         return place, turn
 
     def _verify(self, aligner: Aligner, d: Array, y: Array, later: float, turn: complex) -> Move | None:
