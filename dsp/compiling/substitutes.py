@@ -13,6 +13,8 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
+from ..adaptive.vectors import pointer
+
 _CELLS, _LOWEST = 64, -50  # Entries of the table for each unit of the argument, and where the table ends.
 _TABLE = np.exp(-np.arange(-_LOWEST * _CELLS) / _CELLS)
 _C1, _C2, _C3, _C4, _C5 = ((-1 / _CELLS) ** k / math.factorial(k) for k in range(1, 6))
@@ -28,7 +30,7 @@ def _from_table(x: Any) -> Any:
     if 0 <= place < -_LOWEST * _CELLS:
         r = place - np.floor(place)
         r2 = r * r
-        return _TABLE[np.uint64(int(place))] * ((1 + _C1 * r) + r2 * (_C2 + _C3 * r) + (r2 * r2) * (_C4 + _C5 * r))
+        return pointer(_TABLE)[int(place)] * ((1 + _C1 * r) + r2 * (_C2 + _C3 * r) + (r2 * r2) * (_C4 + _C5 * r))
     return np.exp(x)
 
 
