@@ -87,7 +87,8 @@ class PartitionedFilter:
     @property
     def response(self) -> Array:
         """The blended impulse response, shape (references, taps)."""
-        parts = self.transform.inverse(np.tensordot(self.blend, self.weights, 1))[..., : self.block]
+        blended = sum(share * weights for share, weights in zip(self.blend, self.weights, strict=True))
+        parts = self.transform.inverse(np.asarray(blended))[..., : self.block]
         return parts.reshape(len(parts), -1)[:, : self.taps]
 
     def start_from(self, response: Array, variance: Array) -> None:
