@@ -11,24 +11,25 @@ SCENARIO = [sys.executable, "-m", "corrflow", "run", "sysid", "--headless"]
 IMPORTS = [sys.executable, "-c", "import numpy, scipy.signal, numba"]
 
 
-def measure() -> dict[str, float]:
+def turn() -> tuple[float, float, float]:
+    """The seconds for a start with no compiled kernel, for the next start, and for the imports."""
     with tempfile.TemporaryDirectory() as cache:
+        # The libraries have their bytecode on disk, and so does corrflow once it is installed or has run.
+        environment = {**os.environ, "NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
 
         def seconds(command: list[str]) -> float:
             began = time.perf_counter()
-            subprocess.run(command, check=True, capture_output=True, env={**os.environ, "NUMBA_CACHE_DIR": cache})
+            subprocess.run(command, check=True, capture_output=True, env=environment)
             return time.perf_counter() - began
 
-        first = seconds(SCENARIO)
-        pairs = [(seconds(SCENARIO), seconds(IMPORTS)) for _ in range(5)]
-    cached, imports = map(statistics.median, zip(*pairs, strict=True))
-    ratios = [ours / theirs for ours, theirs in pairs]
-    return {"first": first, "cached": cached, "imports": imports, "low": min(ratios), "high": max(ratios)}
+        return seconds(SCENARIO), seconds(SCENARIO), seconds(IMPORTS)
 
 
 if __name__ == "__main__":
-    m = measure()
-    print(f"importing NumPy, scipy.signal and Numba: {m['imports']:.2f} s")
-    print(f"first start: {m['first']:.1f} s, {m['first'] / m['imports']:.1f} times that (target: at most 4)")
-    print(f"cached start: {m['cached']:.2f} s, {m['cached'] / m['imports']:.2f} times that", end=" ")
-    print(f"({m['low']:.2f} to {m['high']:.2f}; target: at most 3)")
+    turns = [turn() for _ in range(5)]
+    print(f"importing NumPy, scipy.signal and Numba: {statistics.median(times[2] for times in turns):.2f} s")
+    for index, (name, target) in enumerate([("first", 4), ("cached", 3)]):
+        ratios = sorted(times[index] / times[2] for times in turns)
+        print(
+            f"{name} start: {ratios[2]:.2f} times that ({ratios[0]:.2f} to {ratios[-1]:.2f}; target: at most {target})"
+        )
