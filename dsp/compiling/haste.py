@@ -29,11 +29,8 @@ class OptimisedOnce(codegen.JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        passes = self._codegen._module_pass_manager()
-        if isinstance(passes, tuple):  # LLVM's newer pass manager, with its builder.
-            passes[0].run(self._final_module, passes[1])
-        else:
-            passes.run(self._final_module)
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
 
 
 class Unoptimised(OptimisedOnce):
