@@ -1,3 +1,4 @@
+import gc
 import tracemalloc
 
 import numpy as np
@@ -181,6 +182,7 @@ def test_auto_keeps_the_strongest_source(rng):
 def test_memory_does_not_grow_with_the_length(rng, tmp_path):
     def peak(seconds):
         soundfile.write(tmp_path / "in.wav", 0.1 * rng.standard_normal((seconds * RATE, 2)), RATE)
+        gc.collect()  # So that the collector, which frees the read buffers, starts each turn alike.
         tracemalloc.start()
         try:
             beamform(ArrayRecording(tmp_path / "in.wav", [0, 0.02]), 0, tmp_path / "out.wav").run()
