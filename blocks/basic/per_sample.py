@@ -41,6 +41,7 @@ class SampleBlock(Compilable):
     rule: Callable[..., Any]
     _setting_names: ClassVar[tuple[str, ...]] = ()
     _alone: Any = None  # Its own kernel.
+    _compiled_from: Any = None
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -67,10 +68,10 @@ class SampleBlock(Compilable):
         out = np.empty(frames[0].shape, self.output_streams[0].dtype)
         arguments = out.size, *(frame.reshape(-1) for frame in frames), out.reshape(-1), tuple(self.rule_settings())
         try:
-            if self._alone is None:
+            if self._alone is None or self._compiled_from is not self.rule:
                 with quietly():
                     (kernel := self._kernel())(*arguments)
-                self._alone = kernel
+                self._alone, self._compiled_from = kernel, self.rule
             else:
                 self._alone(*arguments)
         except COMPILE_ERRORS as error:
@@ -86,7 +87,10 @@ class SampleBlock(Compilable):
 
     def follows_rule(self) -> bool:
         """Whether `rule` says all that `work` does. It does not in a subclass that replaces `work` alone."""
-        return self._follows_stages()
+        return super()._follows_stages()
+
+    def _follows_stages(self) -> bool:
+        return self.follows_rule()
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_alone": None}

@@ -89,6 +89,22 @@ def test_a_subclass_with_its_own_work_is_not_compiled_from_the_rule_it_inherits(
     np.testing.assert_array_equal(sink.data, x)
 
 
+def test_a_block_may_say_that_it_does_not_follow_its_rule(fed):
+    class Plain(Gain):
+        def follows_rule(self):
+            return False
+
+    feedback(VectorSource(x), Delay(1), Plain(0.5))[0].run()
+    assert "Plain" in fed
+
+
+def test_a_rule_that_is_replaced_takes_effect():
+    block = Sign()
+    assert block([-2.0]).tolist() == [-1]
+    block.rule = lambda x, level, flips: x * level
+    assert block([-2.0]).tolist() == [-2]
+
+
 @pytest.mark.parametrize("in_loop", [False, True])
 @pytest.mark.parametrize(
     ("rule", "cause"),
