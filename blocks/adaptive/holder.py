@@ -67,6 +67,3 @@ class Holder(Compilable):
         finally:
             filter._leave()
         return tuple(None if frames[0] is None else np.concatenate(frames) for frames in zip(*parts, strict=True))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_alone": None}

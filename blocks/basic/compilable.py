@@ -83,6 +83,10 @@ class Compilable(Block):
     """The base of the blocks that can join a compiled loop. Its state is the same there as in `work`."""
 
     compile_loop = staticmethod(_compile_loop)
+    _alone: Any = None  # Where a block keeps its `_kernel`. A copy makes its own.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_alone": None}
 
     def _stages(self) -> list[Stage]:
         """Hook: what it does for one sample, in order."""

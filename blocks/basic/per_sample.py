@@ -40,7 +40,6 @@ class SampleBlock(Compilable):
 
     rule: Callable[..., Any]
     _setting_names: ClassVar[tuple[str, ...]] = ()
-    _alone: Any = None  # Its own kernel.
     _compiled_from: Any = None
 
     def __init_subclass__(cls) -> None:
@@ -91,9 +90,6 @@ class SampleBlock(Compilable):
 
     def _follows_stages(self) -> bool:
         return self.follows_rule()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_alone": None}
 
     def _stages(self) -> list[Stage]:
         return [Stage(self.rule, self.inputs, self.outputs, settings=len(self.rule_settings()))]
